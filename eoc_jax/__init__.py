@@ -1,0 +1,38 @@
+"""Closed forms, study tables, simulation and least squares for the evolution of confidence."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eoc_jax.curves import general, objective, subjective
+    from eoc_jax.errors import InputError
+    from eoc_jax.params import Params
+    from eoc_jax.study import Study
+
+# Names load on first use, so that reading a file does not wait for JAX.
+_HOMES = {
+    "InputError": "errors",
+    "Params": "params",
+    "Study": "study",
+    "general": "curves",
+    "objective": "curves",
+    "subjective": "curves",
+}
+__all__ = [
+    "InputError",
+    "Params",
+    "Study",
+    "general",
+    "objective",
+    "subjective",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
