@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from eoc_jax.curves import general, objective, subjective
     from eoc_jax.errors import InputError
     from eoc_jax.params import Params
+    from eoc_jax.readers import read_study
     from eoc_jax.study import Study
 
 # Names load on first use, so that reading a file does not wait for JAX.
@@ -16,6 +17,7 @@ _HOMES = {
     "Study": "study",
     "general": "curves",
     "objective": "curves",
+    "read_study": "readers",
     "subjective": "curves",
 }
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "Study",
     "general",
     "objective",
+    "read_study",
     "subjective",
 ]
 
