@@ -6,24 +6,30 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from eoc_jax.curves import general, objective, subjective
     from eoc_jax.errors import InputError
+    from eoc_jax.least_squares.fitting import fit
+    from eoc_jax.least_squares.results import Fits
     from eoc_jax.params import Params
     from eoc_jax.readers import read_study
     from eoc_jax.study import Study
 
 # Names load on first use, so that reading a file does not wait for JAX.
 _HOMES = {
+    "Fits": "least_squares.results",
     "InputError": "errors",
     "Params": "params",
     "Study": "study",
+    "fit": "least_squares.fitting",
     "general": "curves",
     "objective": "curves",
     "read_study": "readers",
     "subjective": "curves",
 }
 __all__ = [
+    "Fits",
     "InputError",
     "Params",
     "Study",
+    "fit",
     "general",
     "objective",
     "read_study",

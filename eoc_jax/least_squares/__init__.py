@@ -1,0 +1,1 @@
+"""Batched least squares. `fitting` is the way in; docs/least-squares.md gives the method."""

@@ -1,0 +1,91 @@
+"""Each series in its own unit time and unit scale, and the bounds of its shape."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from eoc_jax.basis import Shape
+from eoc_jax.units import Padded, Units
+
+# Rates in unit time, in which the reports run from 0 to 1.
+SLOWEST_FREQUENCY = 0.5
+SLOWEST_RELAXATION = 0.1
+# As a share of the time from `m` to the end.
+SHORTEST_FORCING = 1e-3
+# A sigmoid that is this many widths after the last report does not reach it.
+SIGMOID_REACH = 8.0
+
+
+class Problem(NamedTuple):
+    """What the compiled search knows of each series.
+
+    Attributes:
+        time: From 0 at the first report to 1 at the last.
+        value: Ratings with mean 0 and standard deviation 1.
+        mask: 1 for a report and 0 for padding.
+        log_fastest: Log of the highest rate that the reports can show: pi over their mean spacing.
+        latest_onset: The last time but one.
+        width: Of the sigmoid; `None` for a Heaviside step.
+    """
+
+    time: Float[Any, "reports series"]
+    value: Float[Any, "reports series"]
+    mask: Float[Any, "reports series"]
+    log_fastest: Float[Any, " series"]
+    latest_onset: Float[Any, " series"]
+    width: Float[Any, " series"] | None
+
+
+def units_of(padded: Padded) -> Units:
+    """Units that depend on one series alone, each of shape `(series, 1)`."""
+    time, value, mask = padded
+    origin, low = time[:, :1], value.min(1, keepdims=True)
+    # Moments are taken within the range, where no square overflows.
+    reach = _positive(value.max(1, keepdims=True) - low)
+    within = (value - low) / reach
+    mean, deviation = (f(within, axis=1, where=mask, keepdims=True) for f in (np.mean, np.std))
+    return Units(origin, _positive(time[:, -1:] - origin), low + reach * mean, reach * _positive(deviation))
+
+
+def pose(padded: Padded, units: Units, width: float) -> Problem:
+    """The problem of series that each have reports at several times."""
+    time = _snap(units.to_unit(padded.time, "time"))
+    value = np.where(padded.mask, _snap(units.to_unit(padded.value, "rating")), 0.0)
+    gaps = (np.diff(time) > 0).sum(1)
+    return Problem(
+        time.T,
+        value.T,
+        padded.mask.T.astype(float),
+        np.log(np.pi * gaps),
+        np.where(time < 1, time, 0.0).max(1),
+        _snap(units.to_unit(width, "duration"))[:, 0] if width else None,
+    )
+
+
+def shape_at(point: Float[Array, "5 series"], problem: Problem) -> Shape:
+    """Map the unit cube onto all shapes within the bounds: rates on a log scale, times on a linear one."""
+    damping, frequency, relaxation, onset, duration = point
+
+    def rate(share: Array, slowest: float) -> Array:
+        return slowest * jnp.exp(share * (problem.log_fastest - float(np.log(slowest))))
+
+    end = 1.0 if problem.width is None else 1 + SIGMOID_REACH * problem.width
+    m = onset * problem.latest_onset
+    return Shape(
+        alpha=rate(damping, 1.0) - 1,
+        beta=rate(frequency, SLOWEST_FREQUENCY) ** 2,
+        beta1=rate(relaxation, SLOWEST_RELAXATION),
+        m=m,
+        n=end - (1 - duration) * (1 - SHORTEST_FORCING) * (end - m),
+    )
+
+
+def _positive(x: np.ndarray) -> np.ndarray:
+    return np.where(x > 0, x, 1.0)
+
+
+def _snap(x: np.ndarray) -> np.ndarray:
+    """Drop the last bits, which differ between seconds and minutes and could steer the search elsewhere."""
+    return np.round(x * 2.0**30) / 2.0**30
