@@ -6,33 +6,41 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from eoc_jax.curves import general, objective, subjective
     from eoc_jax.errors import InputError
+    from eoc_jax.example import example_study
     from eoc_jax.least_squares.fitting import fit
     from eoc_jax.least_squares.results import Fits
     from eoc_jax.params import Params
     from eoc_jax.readers import read_study
+    from eoc_jax.simulation import Design, simulate
     from eoc_jax.study import Study
 
 # Names load on first use, so that reading a file does not wait for JAX.
 _HOMES = {
+    "Design": "simulation",
     "Fits": "least_squares.results",
     "InputError": "errors",
     "Params": "params",
     "Study": "study",
+    "example_study": "example",
     "fit": "least_squares.fitting",
     "general": "curves",
     "objective": "curves",
     "read_study": "readers",
+    "simulate": "simulation",
     "subjective": "curves",
 }
 __all__ = [
+    "Design",
     "Fits",
     "InputError",
     "Params",
     "Study",
+    "example_study",
     "fit",
     "general",
     "objective",
     "read_study",
+    "simulate",
     "subjective",
 ]
 
