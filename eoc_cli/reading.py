@@ -1,7 +1,12 @@
 """The options that say how to read a file, and `eoc check`."""
 
 import argparse
+import io
+import shutil
 import sys
+import textwrap
+import warnings
+from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from eoc_cli.tables import csv_text
@@ -11,36 +16,127 @@ if TYPE_CHECKING:
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the reading flags. The caller adds the `file` argument."""
-    group = parser.add_argument_group("reading the file")
-    group.add_argument("--measure", action="append", metavar="NAME", help="a column of ratings; repeatable")
-    group.add_argument("--scale", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the ends of the scale")
+    """Add the reading flags, which mirror the keywords of `read_study`. The caller adds `file`."""
+    add = parser.add_argument_group(
+        "columns (needed only where the names are not the usual ones)"
+    ).add_argument
+    add("--participant", metavar="COLUMN", help="the column that says who gave the rating")
+    add("--time", metavar="COLUMN", help="the column of times, or the name that time_1, time_2, ... share")
+    add("--group", metavar="COLUMN", help="the column of discussion groups")
+    add("--condition", metavar="COLUMN", help="the column of experimental conditions")
+    add(
+        "--measure",
+        action="append",
+        metavar="NAME",
+        help="a column of ratings, or CI for CIF - CII; repeat for several "
+        "(default: CII, CIF, CI and confidence, where present)",
+    )
+    add("--ignore", action="append", metavar="COLUMN", help="treat this column as absent; repeat for several")
+
+    add = parser.add_argument_group("ratings").add_argument
+    add(
+        "--scale",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="the lowest and highest possible rating, such as 0 7; a rating outside them is refused",
+    )
+    add(
+        "--missing",
+        action="append",
+        metavar="CODE",
+        help="a code or word that stands for no rating, such as -999; repeat for several",
+    )
+    add(
+        "--ties",
+        choices=("keep", "drop"),
+        default="keep",
+        help="what to do with several reports at one time (default: keep; the paper drops them)",
+    )
+    add(
+        "--drop-incomplete",
+        action="store_true",
+        help="drop a report that lacks CII or CIF, as the paper does",
+    )
+
+    add = parser.add_argument_group("times").add_argument
+    add("--time-unit", metavar="UNIT", help="the unit of the times, such as s or min, to label the results")
+    add(
+        "--time-format",
+        metavar="FORM",
+        help="h:mm or m:ss for 12:30; day-first or month-first for 03/04; for numbers: number, "
+        "excel (days), epoch-s or epoch-ms",
+    )
+    add(
+        "--origin",
+        choices=("group", "participant", "study", "none"),
+        help="whose first report is time 0 (default: group for clock times, otherwise none)",
+    )
+
+    add = parser.add_argument_group("how the file was saved").add_argument
+    add("--sheet", metavar="NAME", help="the Excel sheet, by name or number")
+    add("--encoding", metavar="NAME", help="if accented names come out wrong: cp1252, cp1250, utf-8, ...")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark in a number such as 1,234")
+    add("--series-in", choices=("rows", "columns"), help="where a participant lies in MATLAB matrices")
 
 
 def read(args: argparse.Namespace) -> "Study":
-    """The study in `args.file`, read as the flags say."""
-    from eoc_jax import read_study
+    """The study in `args.file`, read as the flags say. The caller shows its `reading["notes"]`."""
+    from eoc_jax.readers import ReadingNote, read_study
+    from eoc_jax.readers.options import Options
 
-    return read_study(args.file, measure=args.measure, scale=args.scale)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ReadingNote)
+        return read_study(
+            args.file, **{option.name: getattr(args, option.name) for option in fields(Options)}
+        )
 
 
 def add_check(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     """Add `eoc check`, whose `args.run(args)` returns the exit status."""
-    parser = commands.add_parser("check", help="show how a file is read, without analysing it")
-    parser.add_argument("file", metavar="FILE")
-    parser.add_argument("--csv", action="store_true", help="print the ratings as read")
+    parser = commands.add_parser(
+        "check",
+        help="show how a file is read, without analysing it",
+        description="Show how a file is read: its columns, units, scale and counts, and every row left out.",
+    )
+    parser.add_argument("file", metavar="FILE", help="a CSV, TSV, .xlsx, .sav or .mat file")
+    parser.add_argument(
+        "--csv", action="store_true", help="print the ratings as participant,measure,time,value"
+    )
     add_options(parser)
     parser.set_defaults(run=check)
 
 
 def check(args: argparse.Namespace) -> int:
     """Say how the file was read, or print its ratings."""
-    from eoc_jax.readers import describe
-
     study = read(args)
     if args.csv:
-        sys.stdout.write(csv_text(study.to_frame()[["participant", "measure", "time", "value"]]))
-    else:
-        for topic, text in describe(study.reading):
-            print(f"{topic}: {text}")
+        for note in study.reading["notes"]:
+            print(f"Note: {note}", file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A table is UTF-8 wherever it goes; a terminal shows what it can.
+        sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
+    sys.stdout.write(_ratings(study) if args.csv else _account(study))
     return 0
+
+
+def _ratings(study: "Study") -> str:
+    from eoc_jax.study import labels
+
+    named = study.series.assign(participant=labels(study.series))
+    rows = named.loc[named.index.repeat(named["reports"]), ["participant", "measure"]]
+    # The byte-order mark helps Excel, but hides the first name from the next program in a pipe.
+    return csv_text(rows.assign(time=study.time, value=study.value)).removeprefix("\ufeff")
+
+
+def _account(study: "Study") -> str:
+    from eoc_jax.readers import describe
+
+    pairs = describe(study.reading)
+    indent = max(len(topic) for topic, _ in pairs) + 2
+    lines = [f"{topic:<{indent}}{text}" for topic, text in pairs]
+    if sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns, 2 * indent)
+        wrapper = textwrap.TextWrapper(width, subsequent_indent=" " * indent, break_on_hyphens=False)
+        lines = [wrapper.fill(line) for line in lines]
+    return "\n".join(lines) + "\n"

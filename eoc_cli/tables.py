@@ -1,11 +1,14 @@
 """CSV text that a spreadsheet opens as it was meant."""
 
+import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Apostrophes already there count too, so that taking one off always gives the name back.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?([eE][-+]?\d+)?")
 
 
 def csv_text(frame: "pd.DataFrame") -> str:
@@ -23,6 +26,6 @@ def csv_text(frame: "pd.DataFrame") -> str:
 
 
 def _as_text(cell: object) -> object:
-    if isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA_STARTS):
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell):
         return "'" + cell
     return cell

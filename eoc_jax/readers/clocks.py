@@ -1,0 +1,133 @@
+"""Times written with colons, and timestamps, as seconds."""
+
+import datetime
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from eoc_jax.readers.table import Stack
+
+DAY = 86_400
+_CLOCK = (
+    r"(?P<first>\d{1,6}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
+    r"(?:\s?(?P<half>[ap])\.?m\.?)?"
+)
+CLOCK = re.compile(rf"(?P<sign>[-−])?{_CLOCK}", re.IGNORECASE)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d\d?/\d\d?"
+    rf"|\d\d?[-. ]+{_MONTH}[-, ]+(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+)
+STAMP = re.compile(
+    rf"(?P<date>{_DATE})(?:(?:T|,? +){_CLOCK} ?(?:Z|UTC|GMT)?(?P<offset>[-+]\d\d(?::?\d\d)?)?)?",
+    re.IGNORECASE,
+)
+_EPOCH = datetime.date(1970, 1, 1)
+
+# Matches, by their index among a stack's distinct cells.
+Matches = Mapping[int, re.Match[str]]
+
+
+def clock_seconds(matches: Matches, stack: Stack, stated: str | None) -> tuple[list[float], str]:
+    """Seconds, and the form in which they were read."""
+    short = {index: match for index, match in matches.items() if not match["third"]}
+    if not short:
+        return [_seconds(match) for match in matches.values()], "h:mm:ss"
+    # Among minutes and seconds, Excel turns a typed 25:30 into 25:30:00.
+    short |= {index: m for index, m in matches.items() if m["third"] == "00" and int(m["first"]) > 23}
+    full = [_seconds(match) for index, match in matches.items() if index not in short]
+    form = stated if stated in ("h:mm", "m:ss") else _short_form(list(short.values()), full)
+    if form is None:
+        raise stack.refusal(
+            next(iter(short)),
+            "may be hours and minutes, or minutes and seconds. Use --time-format h:mm or --time-format m:ss.",
+        )
+    return [_seconds(match, form == "m:ss" and index in short) for index, match in matches.items()], form
+
+
+def stamp_seconds(matches: Matches, stack: Stack, stated: str | None) -> tuple[list[float], str]:
+    """Seconds since 1970, and the form in which they were read."""
+    zoned = {bool(m["offset"] or m[0][-1] in "ZzCcTt"): index for index, m in matches.items()}
+    if len(zoned) > 1:
+        raise stack.refusal(zoned[False], "has no time zone, but other times have one. Write all alike.")
+    dates = {match["date"]: index for index, match in matches.items()}
+    order = _date_order(dates, stack, stated)
+    days = {}
+    for date, index in dates.items():
+        try:
+            days[date] = (_date(date, order) - _EPOCH).days
+        except ValueError:
+            raise stack.refusal(
+                index, f"is not a date{f' read {order}' if order else ''}. Correct it."
+            ) from None
+    seconds = []
+    for index, match in matches.items():
+        if match["first"] and int(match["first"]) > 24:
+            raise stack.refusal(index, "has an hour past 24. Correct it.")
+        seconds.append(
+            days[match["date"]] * DAY + (_seconds(match) - _offset(match) if match["first"] else 0)
+        )
+    return seconds, f"timestamps, {order}" if order and len(dates) > 1 else "timestamps"
+
+
+def _seconds(match: re.Match[str], in_minutes: bool = False) -> float:
+    first, second = int(match["first"]), int(match["second"])
+    if match["half"]:
+        first = first % 12 + 12 * (match["half"] in "pP")
+    whole = 60 * first + second if in_minutes else 3600 * first + 60 * second + int(match["third"] or 0)
+    seconds = float(f"{whole}.{match['fraction'][1:]}") if match["fraction"] else whole
+    return -seconds if match[0][0] in "-−" else seconds
+
+
+def _offset(match: re.Match[str]) -> int:
+    if not (offset := match["offset"]):
+        return 0
+    minutes = 60 * int(offset[1:3]) + int(offset[3:].lstrip(":") or 0)
+    return 60 * minutes * (-1 if offset[0] == "-" else 1)
+
+
+def _short_form(short: list[re.Match[str]], full: list[float]) -> str | None:
+    """What `12:30` means, where the rest of the column shows it."""
+    if any(match["half"] for match in short):
+        return "h:mm"
+    if any(match["fraction"] or int(match["first"]) > 24 for match in short):
+        return "m:ss"
+    if not full:
+        return None
+    as_hours = np.array([_seconds(match) for match in short])
+    hours, minutes = (np.mean(abs(reading - np.median(full))) for reading in (as_hours, as_hours / 60))
+    return "h:mm" if 4 * hours <= minutes else "m:ss" if 4 * minutes <= hours else None
+
+
+def _date_order(dates: Mapping[str, int], stack: Stack, stated: str | None) -> str | None:
+    """Whether `03/04` puts the day or the month first; None if no date is written like that."""
+    pairs = {date: found for date in dates if (found := re.match(r"(\d\d?)([-/.])(\d\d?)", date))}
+    if not pairs:
+        return None
+    if stated in ("day-first", "month-first"):
+        return stated
+    if any(int(pair[1]) > 12 for pair in pairs.values()):
+        return "day-first"
+    if any(int(pair[3]) > 12 for pair in pairs.values()):
+        return "month-first"
+    # Dots are always day-first, and within one day the order changes no elapsed time.
+    if len(dates) == 1 or all(pair[2] == "." for pair in pairs.values()):
+        return "day-first"
+    raise stack.refusal(
+        dates[next(iter(pairs))],
+        "may have the day or the month first. Use --time-format day-first or --time-format month-first.",
+    )
+
+
+def _date(text: str, order: str | None) -> datetime.date:
+    numbers = [int(digits) for digits in re.findall(r"\d+", text)]
+    if name := re.search("[a-z]{3}", text.lower()):
+        (day, year), month = numbers, _MONTHS.index(name[0]) + 1
+    elif numbers[0] > 99:
+        year, month, day = numbers
+    else:
+        day, month = numbers[:2] if order == "day-first" else numbers[1::-1]
+        year = numbers[2] if len(numbers) > 2 else 2000
+    return datetime.date(year + 2000 * (year < 100), month, day)

@@ -1,0 +1,102 @@
+"""Bytes to text: by the file's mark, by the user's word, or by a guess that is said aloud."""
+
+import codecs
+import re
+from itertools import islice
+
+import charset_normalizer
+
+from eoc_jax.readers.record import Record, names
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# A table of numbers has too few words for a statistical detector to tell the Latin code pages apart.
+# Under the right one, the accented letters of each name belong to one language.
+_ALPHABETS = {
+    "cp1252": ("äöüßé", "àâçéèêëîïôœùûü", "áéíñóúüç", "áàâãçéêíóôõú", "àèéìòù", "åæøé", "åäöéšž"),
+    "cp1250": ("äöüßé", "ăâîşţ", "áčďéěíňóřšťúůýž", "áäčďéíľĺňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž"),
+}
+# Western letters where only a misread Central European name would put them.
+_MISPLACED = re.compile(r"ã(?![oes])|õ(?!e)|æ$|^è|è[aeiou]|[aiou]è$|[ìù].|ñ(?![aeiouáéíóú])")
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
+_ACCENTED_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
+_NEUTRAL = "–—‘’“”„…°€µ§\xa0"
+
+
+def decode(data: bytes, stated: str | None, record: Record) -> str:
+    marked = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    encoding, guessed = marked or stated or _unmarked_utf16(data) or "utf-8", False
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or marked or stated or _mostly_utf8(data):
+            row = len(data[: error.start + 1].splitlines())
+            raise record.refusal(
+                f"the byte {data[error.start]:#x} is not {encoding} text; the file may mix two encodings. "
+                "Retype the letter there and save as CSV UTF-8, or name the right --encoding.",
+                f"row {row}",
+            ) from None
+        encoding, guessed = _code_page(data, record), True
+        text = data.decode(encoding)
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > max(3, len(text[:2000]) // 20):
+        raise record.refusal("this is not a table. Use a CSV, TSV, .xlsx, .sav or .mat file.")
+    record.decided.update(encoding=encoding, encoding_guessed=guessed)
+    return text.replace("\0", "").replace("\ufeff", "").removesuffix("\x1a")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    head = data[:400]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes) and head.count(0) < 0.6 * len(head):
+            return encoding
+    return None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    words = _accented_words(data)
+    return 2 * sum("\ufffd" not in word.decode("utf-8", "replace") for word in words) >= len(words)
+
+
+def _accented_words(data: bytes) -> list[bytes]:
+    lines = (line for line in data.splitlines() if not line.isascii())
+    found = (word[0] for line in lines for word in _ACCENTED_WORD.finditer(line))
+    return list(dict.fromkeys(islice(found, 50_000)))[:1000]
+
+
+def _code_page(data: bytes, record: Record) -> str:
+    words = _accented_words(data)
+    fits = {page: sum(_fits(word, page) for word in words) for page in _ALPHABETS if _decodes(data, page)}
+    page = max(fits, key=fits.__getitem__, default=None)
+    foreign = sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words)
+    if page is None or foreign > fits[page]:
+        match = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best()
+        page = match.encoding if match and _decodes(data, match.encoding) else None
+    if page is None:
+        raise record.refusal("its encoding is unknown. Save it as CSV UTF-8, or name the --encoding.")
+    record.note(
+        f"The file does not say its encoding. {page} is a guess, which reads "
+        f"{names((word.decode(page, 'replace') for word in words), 4)}. If that is misspelled, use "
+        "--encoding: cp1252 is Western European, cp1250 Central European, cp1251 Cyrillic."
+    )
+    return page
+
+
+def _decodes(data: bytes, page: str) -> bool:
+    try:
+        data.decode(page)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _fits(word: bytes, page: str) -> bool:
+    text = word.decode(page).lower()
+    accented = {letter for letter in text if not letter.isascii() and letter not in _NEUTRAL}
+    if _MISPLACED.search(text) or (len(text) > 2 and not re.search("[a-z]", text)):
+        return False
+    return any(accented <= set(alphabet) for alphabet in _ALPHABETS[page])

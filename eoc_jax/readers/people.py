@@ -1,0 +1,114 @@
+"""Participants, groups and conditions, which are always text, and rows that belong to nobody."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from eoc_jax.readers.layout import Layout
+from eoc_jax.readers.record import Record, counted, names, quoted
+from eoc_jax.readers.table import Cell, Column, Table, as_text
+from eoc_jax.readers.vocabulary import plain
+
+NO_NAME = "(none)"
+_SUMMARY = re.compile(r"(grand )?totals?|sum|means?|average|median|sd|summe|gesamt|mittelwert|medie", re.I)
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff\ud800-\udfff]")
+# The apostrophe that keeps a spreadsheet from running a name as a formula.
+_GUARD = re.compile(r"^'(?='*[=+\-@])")
+
+
+def as_names(column: Column, record: Record) -> pd.Categorical:
+    codes, distinct = pd.factorize(column.cells, use_na_sentinel=False)
+    labels = column.value_labels
+    if len(set(labels.values())) < len(labels):  # Equal labels must not merge two codes.
+        labels = {code: f"{label} ({as_text(code)})" for code, label in labels.items()}
+    texts = [_name(labels.get(cell, cell)) for cell in distinct]
+    if "separator" in record.decided:
+        texts = [_GUARD.sub("", text) for text in texts]
+    merged, found = pd.factorize(np.array(texts, object))
+    return pd.Categorical.from_codes(merged[codes], pd.Index(found, dtype=object))
+
+
+def read_people(table: Table, layout: Layout, record: Record) -> pd.DataFrame:
+    """Each row's participant, group and condition. Rows that are nobody's reports leave the table."""
+    who = pd.DataFrame({role: as_names(column, record) for role, column in layout.identity.items()})
+    person, column = who["participant"], layout.identity["participant"]
+    nameless = (person == "").to_numpy()
+    has_data = np.logical_or.reduce([c.filled for columns in layout.ratings.values() for c in columns])
+    if (lost := nameless & has_data).any() and 2 * lost.sum() >= has_data.sum():
+        raise record.refusal(
+            f"there is no participant here, nor in {counted(int(lost.sum()) - 1, 'other row')}. Write the "
+            "name in every row; in Excel, unmerge the cells and fill down.",
+            f"row {table.rows[lost.argmax()]}, column {quoted(column.name)}",
+        )
+    once = person.value_counts().loc[lambda count: count == 1].index
+    last_rows = np.arange(len(who)) >= max(len(who) - 5, 1)
+    reasons = {
+        "no participant": nameless,
+        "a repeat of the header": (person == column.name).to_numpy() & _repeats_name(layout),
+        "a summary of other rows": person.isin(list(filter(_SUMMARY.fullmatch, once))).to_numpy() & last_rows,
+        "a Qualtrics preview": _previews(table, record),
+    }
+    for reason, rows in reasons.items():
+        record.leave_out(table.rows[rows], reason)
+    kept = ~np.logical_or.reduce(list(reasons.values()))
+    table.keep(kept)
+    who = who[kept].reset_index(drop=True)
+    for role in who:
+        if role != "participant":
+            who[role] = _without_blanks(who, role, table, record)
+        who[role] = who[role].cat.remove_unused_categories()
+        _note_lookalikes(who[role], role, record)
+    if (split := who.drop_duplicates()["participant"].loc[pd.Series.duplicated].unique()).size:
+        where = " or ".join(who.columns[1:])
+        record.note(f"A name in more than one {where} has a separate series in each: {names(split, 4)}.")
+    return who
+
+
+def _name(cell: Cell) -> str:
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", as_text(cell))).split())
+
+
+def _repeats_name(layout: Layout) -> np.ndarray | np.bool_:
+    column = next(c for columns in layout.ratings.values() for c in columns if c.name)
+    return (
+        pd.Series(column.cells).map(as_text).to_numpy() == column.name
+        if column.cells.dtype == object
+        else np.False_
+    )
+
+
+def _previews(table: Table, record: Record) -> np.ndarray:
+    found = np.zeros(len(table.rows), bool)
+    if "Qualtrics" in record.decided["format"]:
+        for column in table.columns:
+            if column.name in ("Status", "DistributionChannel"):
+                found |= pd.Series(column.cells).isin(["Survey Preview", "preview", "1", 1]).to_numpy()
+    return found
+
+
+def _without_blanks(who: pd.DataFrame, role: str, table: Table, record: Record) -> pd.Series:
+    """A blank among a participant's named rows would split the series in two, so it is refused."""
+    blank = who[role] == ""
+    if not blank.any():
+        return who[role]
+    if (partly := blank & who["participant"].isin(who["participant"][~blank])).any():
+        first = int(partly.argmax())
+        raise record.refusal(
+            f"{quoted(who['participant'][first])} has no {role} here, but has one in other rows. "
+            f"Write the {role} in every row.",
+            f"row {table.rows[first]}",
+        )
+    record.note(
+        f"Without a {role}, and put under {NO_NAME!r}: {names(who['participant'][blank].unique(), 4)}."
+    )
+    return who[role].astype(object).mask(blank, NO_NAME).astype("category")
+
+
+def _note_lookalikes(found: pd.Series, role: str, record: Record) -> None:
+    spellings = pd.Series(found.cat.categories, dtype=object)
+    if (alike := spellings[spellings.map(plain).duplicated(keep=False)]).size:
+        record.note(
+            f"These {role}s differ only in case, and were kept apart: {names(sorted(alike, key=plain), 6)}."
+        )

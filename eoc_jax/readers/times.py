@@ -1,0 +1,132 @@
+"""The column of times: its form, its unit, and whether it shows a clock or elapsed time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from eoc_jax.readers.clocks import CLOCK, DAY, STAMP, clock_seconds, stamp_seconds
+from eoc_jax.readers.numerals import missing_codes, missing_words, parse_numbers
+from eoc_jax.readers.options import Options
+from eoc_jax.readers.record import names
+from eoc_jax.readers.table import Stack, as_text
+from eoc_jax.readers.vocabulary import heading, unit_of
+
+_COMPLAINT = (
+    "is not a time. Write a number, h:mm:ss or a timestamp; if it marks a missing time, use --missing."
+)
+# Counts since 1970, by their number in a second. They are recognised from 2001 to 2096.
+_EPOCHS = {"epoch-s": 1.0, "epoch-ms": 1e3, "epoch-µs": 1e6, "epoch-ns": 1e9}
+_EXCEL_DAYS = (36_526, 73_051)  # The years 2000 to 2099.
+_EARLY_MORNING = 5 * 3600
+_CODES = (-99, -999, -9999)
+
+
+class Times(NamedTuple):
+    """`on_clock` says that they count from midnight or from some date, not from the discussion's start."""
+
+    values: Float[np.ndarray, " cells"]
+    unit: str
+    form: str
+    on_clock: bool
+
+
+def parse_times(
+    stack: Stack,
+    series: Int[np.ndarray, " cells"],
+    sitting: Int[np.ndarray, " cells"],
+    others: Sequence[Stack],
+    options: Options,
+) -> Times:
+    """NaN where missing. `series` and `sitting` number each cell's person and the people beside them."""
+    units = {
+        column.unit or heading(column.name).unit or heading(column.label).unit for column in stack.columns
+    } - {""}
+    if len(units) > 1:
+        raise stack.record.refusal(f"the times are in different units, {names(sorted(units))}. Use one.")
+    unit = units.pop() if units else ""
+    texts = (
+        (cell for cell in stack.distinct if isinstance(cell, str)) if stack.distinct.dtype == object else ()
+    )
+    sample = next(
+        (t for t in texts if (":" in t or len(t) > 2) and (CLOCK.fullmatch(t) or STAMP.fullmatch(t))), None
+    )
+    if sample is None:
+        return _from_numbers(stack, series, others, "" if ":" in unit else unit, options)
+    if options.time_unit and unit_of(options.time_unit) != "s":
+        raise stack.record.refusal(f"times such as {sample!r} are read as seconds. Leave out --time-unit.")
+    pattern = CLOCK if CLOCK.fullmatch(sample) else STAMP
+    absent = missing_words(options) | {as_text(code) for code in missing_codes(options)}
+    matches = {}
+    for index, cell in enumerate(stack.distinct):
+        text = as_text(cell)
+        if match := pattern.fullmatch("0:00:00" if text == "0" and pattern is CLOCK else text):
+            matches[index] = match
+        elif text.casefold() not in absent:
+            raise stack.refusal(index, f"is not a time like {sample!r}. Write all alike, or use --missing.")
+    implied = {"min": "m:ss", "s": "m:ss", "h": "h:mm"}.get(unit, unit)
+    read = clock_seconds if pattern is CLOCK else stamp_seconds
+    seconds = np.full(len(stack.distinct), np.nan)
+    seconds[list(matches)], form = read(matches, stack, options.time_format or implied)
+    values = seconds[stack.codes]
+    if pattern is STAMP:
+        return Times(values, "s", form, True)
+    if form != "m:ss" and options.origin != "none" and np.nanmax(values) < DAY:
+        unwrapped = _past_midnight(values, sitting)
+        late_start = pd.Series(unwrapped).groupby(sitting).min().max() >= _EARLY_MORNING
+        if late_start or any(match["half"] for match in matches.values()):
+            return Times(unwrapped, "s", f"times of day, {form}", True)
+    return Times(values, "s", form, False)
+
+
+def _from_numbers(
+    stack: Stack, series: np.ndarray, others: Sequence[Stack], unit: str, options: Options
+) -> Times:
+    values = parse_numbers(stack, others, options, _COMPLAINT)
+    # A code such as 99 or 0 is also a possible time, so only the negative ones apply here.
+    values[np.isin(values, [code for code in missing_codes(options) if code < 0])] = np.nan
+    coded = np.isin(values, _CODES)
+    if coded.any() and not (values[~coded] < 0).any() and options.time_format != "number":
+        raise stack.refusal_at(
+            int(coded.argmax()),
+            f"looks like a code for a missing time. If so, use --missing {values[coded][0]:g}; "
+            "if not, use --time-format number.",
+        )
+    form = options.time_format or _guessed_form(values, series, unit)
+    if form == "excel":
+        return Times(
+            np.round(values * DAY, 3), "s", "Excel days", np.nanmin(values, initial=1) * DAY >= _EARLY_MORNING
+        )
+    if form in _EPOCHS:
+        start = np.nanmin(values, initial=np.inf)  # Subtracted first, to keep the small digits.
+        return Times((values - start) / _EPOCHS[form], "s", f"{form.removeprefix('epoch-')} since 1970", True)
+    stated = options.time_unit and (unit_of(options.time_unit) or options.time_unit)
+    if stated and unit and stated != unit:
+        stack.record.note(
+            f"The header gives the times in {unit}. --time-unit renames them {stated}, unconverted."
+        )
+    return Times(values, stated or unit, "numbers", False)
+
+
+def _guessed_form(values: np.ndarray, series: np.ndarray, unit: str) -> str:
+    known = values[~np.isnan(values)]
+    if not known.size:
+        return "number"
+    for form, per_second in _EPOCHS.items():
+        if known.min() / per_second >= 1e9 and known.max() / per_second < 4e9:
+            return form
+    if not unit and _EXCEL_DAYS[0] <= known.min() and known.max() < _EXCEL_DAYS[1]:
+        grouped = pd.Series(values).groupby(series)
+        if 0 < (grouped.max() - grouped.min()).median() < 1:
+            return "excel"
+    return "number"
+
+
+def _past_midnight(values: np.ndarray, sitting: np.ndarray) -> np.ndarray:
+    """Add a day to the small hours of people who report only late at night and just after midnight."""
+    early, late = values < _EARLY_MORNING, values > DAY - _EARLY_MORNING
+    by_day = np.bincount(sitting, ~early & ~late & ~np.isnan(values)) > 0
+    crosses = (np.bincount(sitting, late) > 0) & ~by_day
+    return values + DAY * (early & crosses[sitting])
