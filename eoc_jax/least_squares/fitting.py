@@ -1,54 +1,117 @@
 """`fit`: least squares for every series of a study."""
 
-import jax
-import numpy as np
-import pandas as pd
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
 
+import numpy as np
+import optax
+from numpy.typing import DTypeLike
+
+from eoc_jax.devices import select
+from eoc_jax.errors import InputError
+from eoc_jax.least_squares.batches import Program, batches, bucket, compiled, solve
 from eoc_jax.least_squares.problem import pose, units_of
 from eoc_jax.least_squares.results import Fits
-from eoc_jax.least_squares.search import search
-from eoc_jax.progress import silent
-from eoc_jax.units import Units, pad
+from eoc_jax.least_squares.search import Settings
+from eoc_jax.least_squares.starts import CYCLE, scramble
+from eoc_jax.least_squares.table import Table
+from eoc_jax.progress import Progress, silent
+from eoc_jax.study import Study
+from eoc_jax.units import pad
 
-_search = jax.jit(search, static_argnums=4)
+RIDGE = 1e-5
 
 
 def fit(
-    study,
+    study: Study,
     *,
-    measure=None,
-    width=0.0,
-    effort=1,
-    optimizer=None,
-    ridge=1e-4,
-    dtype="float64",
-    device=None,
-    seed=0,
-    progress=silent,
-):
+    measure: str | Sequence[str] | None = None,
+    width: float = 0.0,
+    effort: float = 1.0,
+    optimizer: optax.GradientTransformation | None = None,
+    ridge: float = RIDGE,
+    dtype: DTypeLike = "float64",
+    device: str | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Fits:
+    """Fit the general model to each series on its own, with and without forcing.
+
+    Least squares describes a series. Eleven parameters follow a dozen reports closely whether or not there
+    was a forcing, so ask `inference.infer` whether there was.
+
+    Args:
+        study: From `read_study` or `simulate`.
+        measure: Fit only this measure, or these.
+        width: 0 for a Heaviside step, or the width of a sigmoid in the study's unit of time.
+        effort: Multiplies the number of starts, which is 48 a series, and the time taken.
+        optimizer: Any optax optimiser, such as `optax.adam(0.02)`, in place of Levenberg-Marquardt.
+            It moves five numbers between 0 and 1.
+        ridge: The weight of the squared amplitudes beside the squared residuals. It may be 0.
+        dtype: `"float64"`, or `"float32"` for GPUs that are slow in float64.
+        device: `"cpu"` or `"gpu"`; by default JAX's choice. All visible devices of that kind are used.
+        seed: Chooses the starts.
+        progress: Called as `progress(stage, done, total)`.
+
+    Returns:
+        A row for every series, with a `status` that says how its fit ended or why it has none.
+    """
+    _check(study, width, effort, optimizer, ridge, seed)
+    precision, devices = _precision(dtype), tuple(select(device))
+    rounds = (np.int32(math.ceil(count * effort)) for count in (1, CYCLE))
+    settings = Settings(precision.type(ridge), *rounds, scramble(seed))  # type: ignore[call-arg]
     study = study if measure is None else study.select(measure)
-    rows = np.flatnonzero(study.series["reports"] >= 4)
-    padded = pad(study, rows, -(-int(study.series["reports"].max()) // 16) * 16)
-    units = units_of(padded)
-    with jax.enable_x64(True):
-        found = jax.device_get(
-            _search(pose(padded, units, width), np.float64(ridge), 2 + 4 * effort, jax.random.key(seed), None)
-        )
-    u = Units(*(x[:, 0] for x in units))
-    t = {"status": "fitted"}
-    for k, suffix in ((1, ""), (0, "_unforced")):
-        t["sse" + suffix] = u.to_user(found.sse[k], "points squared")
-        for name, dimension in (("alpha", "rate"), ("beta", "rate squared"), ("beta1", "rate")):
-            t[name + suffix] = u.to_user(getattr(found.shape, name)[k], dimension)
-        for j, name in enumerate(("start", "swing", "slope"), 1):
-            t[name + suffix] = u.to_user(found.amplitudes[k, j], "points")
-    t["p"], t["kick"] = (u.to_user(found.amplitudes[1, j], "points") for j in (4, 5))
-    t["displacement"] = u.to_user(found.displacement[1], "points")
-    t["still_on"] = found.shape.n[1] >= 1
-    t["m"] = u.to_user(found.shape.m[1], "time")
-    t["n"] = np.where(t["still_on"], np.inf, u.to_user(found.shape.n[1], "time"))
-    t["regime"] = np.where(t["alpha"] ** 2 < t["beta"], "oscillating", "overdamped")
-    t["equilibrium_unforced_model"], t["equilibrium"] = u.to_user(found.amplitudes[:, 0], "rating")
-    t["equilibrium_forced"] = t["equilibrium"] - t["p"]
-    table = study.series.join(pd.DataFrame(t, index=rows)).assign(width=width)
-    return Fits(study, table.fillna({"status": "not fitted: too few reports"}))
+    table = Table(study, width)
+    lengths = bucket(np.diff(study.offsets)[table.pending])
+    programs = [
+        Program(int(length), width > 0, precision, optimizer, devices) for length in np.unique(lengths)
+    ]
+    for program in programs:
+        progress("Compiling the fit", 0, 0)
+        compiled(program)
+    done = 0
+    for program in programs:
+        for rows in batches(table.pending[lengths == program.length], program):
+            progress("Fitting", done, len(lengths))
+            padded = pad(study, rows, program.length)
+            units = units_of(padded)
+            fitted = solve(program, pose(padded, units, width), settings)
+            # The squares of absurd ratings may be infinite, which is the right answer.
+            with np.errstate(over="ignore", invalid="ignore"):
+                table.enter(rows, padded, units, *fitted)
+            done += len(rows)
+    progress("Fitting", done, done)
+    return Fits(study, table.to_frame())
+
+
+def _check(
+    study: object, width: object, effort: object, optimizer: object, ridge: object, seed: object
+) -> None:
+    def finite(x: object) -> float:
+        return float(x) if isinstance(x, Real) and math.isfinite(x) else math.nan
+
+    if not isinstance(study, Study):
+        raise InputError(f"fit takes a Study, not a {type(study).__name__}. Make one with read_study.")
+    rules = (
+        ("width", width, finite(width) >= 0, "0 for a Heaviside step, or a positive time for a sigmoid"),
+        ("effort", effort, 0 < finite(effort) <= 1000, "a number above 0 and up to 1000; 1 is the usual"),
+        ("ridge", ridge, finite(ridge) >= 0, "0 or a small positive number"),
+        ("seed", seed, isinstance(seed, Integral) and int(seed) >= 0, "a whole number of 0 or more"),
+        (
+            "optimizer",
+            optimizer,
+            optimizer is None or isinstance(optimizer, optax.GradientTransformation),
+            "an optax optimiser, such as optax.adam(0.02)",
+        ),
+    )
+    for name, given, holds, remedy in rules:
+        if not holds:
+            raise InputError(f"{name} is {given!r}. Use {remedy}.")
+
+
+def _precision(dtype: DTypeLike) -> np.dtype:
+    for known in map(np.dtype, ("float64", "float32")):
+        if known == dtype:
+            return known
+    raise InputError(f"dtype is {dtype!r}. Choose 'float64' or 'float32'.")

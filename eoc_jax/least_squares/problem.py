@@ -1,5 +1,6 @@
 """Each series in its own unit time and unit scale, and the bounds of its shape."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,10 +13,11 @@ from eoc_jax.units import Padded, Units
 # Rates in unit time, in which the reports run from 0 to 1.
 SLOWEST_FREQUENCY = 0.5
 SLOWEST_RELAXATION = 0.1
-# As a share of the time from `m` to the end.
-SHORTEST_FORCING = 1e-3
-# A sigmoid that is this many widths after the last report does not reach it.
-SIGMOID_REACH = 8.0
+# A sigmoid that is this many widths after the last report barely reaches it.
+SIGMOID_REACH = 4.0
+
+# A shape as a point of the unit cube: damping, frequency, relaxation, and the two switches of the forcing.
+Point = Float[Array, "5 lanes"]
 
 
 class Problem(NamedTuple):
@@ -26,7 +28,6 @@ class Problem(NamedTuple):
         value: Ratings with mean 0 and standard deviation 1.
         mask: 1 for a report and 0 for padding.
         log_fastest: Log of the highest rate that the reports can show: pi over their mean spacing.
-        latest_onset: The last time but one.
         width: Of the sigmoid; `None` for a Heaviside step.
     """
 
@@ -34,7 +35,6 @@ class Problem(NamedTuple):
     value: Float[Any, "reports series"]
     mask: Float[Any, "reports series"]
     log_fastest: Float[Any, " series"]
-    latest_onset: Float[Any, " series"]
     width: Float[Any, " series"] | None
 
 
@@ -59,26 +59,27 @@ def pose(padded: Padded, units: Units, width: float) -> Problem:
         value.T,
         padded.mask.T.astype(float),
         np.log(np.pi * gaps),
-        np.where(time < 1, time, 0.0).max(1),
         _snap(units.to_unit(width, "duration"))[:, 0] if width else None,
     )
 
 
-def shape_at(point: Float[Array, "5 series"], problem: Problem) -> Shape:
-    """Map the unit cube onto all shapes within the bounds: rates on a log scale, times on a linear one."""
-    damping, frequency, relaxation, onset, duration = point
+def shape_at(point: Point, problem: Problem) -> Shape:
+    """Map the unit cube onto all shapes within the bounds: rates on a log scale, times on a linear one.
+
+    A switch at 1 never happens. The switches may be in either order, since exchanging them only changes
+    the sign of `p` and `kick`; so the search can turn an onset into an end.
+    """
+    damping, frequency, relaxation, *switches = point
 
     def rate(share: Array, slowest: float) -> Array:
-        return slowest * jnp.exp(share * (problem.log_fastest - float(np.log(slowest))))
+        return slowest * jnp.exp(share * (problem.log_fastest - math.log(slowest)))
 
     end = 1.0 if problem.width is None else 1 + SIGMOID_REACH * problem.width
-    m = onset * problem.latest_onset
     return Shape(
-        alpha=rate(damping, 1.0) - 1,
-        beta=rate(frequency, SLOWEST_FREQUENCY) ** 2,
-        beta1=rate(relaxation, SLOWEST_RELAXATION),
-        m=m,
-        n=end - (1 - duration) * (1 - SHORTEST_FORCING) * (end - m),
+        rate(damping, 1.0) - 1,
+        rate(frequency, SLOWEST_FREQUENCY) ** 2,
+        rate(relaxation, SLOWEST_RELAXATION),
+        *(jnp.where(share < 1, share * end, jnp.inf) for share in switches),
     )
 
 

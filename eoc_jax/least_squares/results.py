@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from eoc_jax import basis
 from eoc_jax.errors import InputError
+from eoc_jax.least_squares.table import UNFORCED
 from eoc_jax.study import Study, labels
 from eoc_jax.units import Units, pad
 
@@ -19,10 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FORCED = (*basis.Shape._fields, *basis.AMPLITUDES, "width")
-_UNFORCED = {
-    **{name: f"{name}_unforced" for name in ("alpha", "beta", "beta1", "start", "swing", "slope")},
-    "equilibrium": "equilibrium_unforced_model",
-}
 
 
 class Fits:
@@ -115,7 +112,7 @@ class Fits:
 
     def _predict(self, rows: np.ndarray, times: np.ndarray, forced: bool) -> np.ndarray:
         table = self._table.iloc[rows]
-        sources = {name: name for name in _FORCED} if forced else _UNFORCED
+        sources = {name: name for name in _FORCED} if forced else UNFORCED
         k = {name: table[source].to_numpy(float)[:, None] for name, source in sources.items()}
         for name in _FORCED:
             k.setdefault(name, np.zeros((len(rows), 1)))
@@ -131,7 +128,7 @@ def restore(study: Study, table: pd.DataFrame) -> Fits:
     """Rebuild a result from the study and its `to_frame()` table, which may have been through a CSV file."""
     if len(table) != len(study):
         study = study.select(list(table["measure"].astype(str).unique()))
-    missing = {"status", "reports", "sse", *_FORCED, *_UNFORCED.values()} - set(table)
+    missing = {"status", "reports", "sse", *_FORCED, *UNFORCED.values()} - set(table)
     if missing or not np.array_equal(table["reports"], study.series["reports"]):
         cause = f"lacks the columns {', '.join(sorted(missing))}" if missing else "is of another study"
         raise InputError(f"The table of fits {cause}. Fit the study again.")

@@ -1,70 +1,90 @@
-"""The compiled search for each series' best shape."""
+"""The compiled program: explore many starts in float32, then refine the best in the wanted precision.
 
-from typing import NamedTuple
+A lane is one start of one series. Lanes lie on the last axis, start after start, where a CPU vectorises them.
+"""
+
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import optax
+from jaxtyping import Array, Bool, Float, Int
 
 from eoc_jax.basis import Shape
-from eoc_jax.least_squares.marquardt import levenberg_marquardt
-from eoc_jax.least_squares.problem import Problem, shape_at
-from eoc_jax.least_squares.projection import Objective
+from eoc_jax.least_squares.descent import descend
+from eoc_jax.least_squares.linear import where_lanes
+from eoc_jax.least_squares.problem import Point, Problem, shape_at
+from eoc_jax.least_squares.projection import Objective, Solution
+from eoc_jax.least_squares.starts import CANDIDATES, STARTS, candidate
 
-STARTS = 4
+EXPLORING_STEPS = 8
+REFINING_STEPS = 32
+# With less, float32 cannot solve for the amplitudes well enough to rank the starts.
+EXPLORING_RIDGE = 1e-5
 
 
-class Solution(NamedTuple):
-    point: Float[Array, "5 series"]
+class Settings(NamedTuple):
+    """The options that can change without compiling again."""
+
+    ridge: Float[Any, ""]
+    unforced_rounds: Int[Any, ""]
+    forced_rounds: Int[Any, ""]
+    origin: Int[Any, " 5"]
+
+
+class Found(NamedTuple):
+    """One model's fit of each series, in unit time and unit scale."""
+
+    solution: Solution
     shape: Shape
-    amplitudes: Float[Array, "6 series"]
-    sse: Float[Array, " series"]
-    objective: Float[Array, " series"]
-    displacement: Float[Array, " series"]
+    settled: Bool[Array, " series"]
 
 
-def search(problem: Problem, ridge, rounds, key, optimizer):
-    lanes = jax.tree.map(lambda x: jnp.tile(x, (1,) * (x.ndim - 1) + (STARTS,)), problem)
-    series, dtype = problem.time.shape[1], problem.time.dtype
-    step = levenberg_marquardt(0.0, 1.0)
+def search(
+    problem: Problem, settings: Settings, optimizer: optax.GradientTransformation | None = None
+) -> tuple[Found, Found]:
+    """The unforced and the forced fit."""
+    series = problem.time.shape[1]
+    start = _explore(problem, settings, optimizer).astype(problem.time.dtype)
+    objective = Objective(_tile(problem, 2), settings.ridge)
+    best, earlier = descend(objective, start, jnp.arange(2 * series) >= series, REFINING_STEPS, optimizer)
+    settled = earlier - best.objective <= 0.01 * best.objective + 1e-9
+    both = Found(best, shape_at(best.point, objective.problem), settled)
+    unforced, forced = (jax.tree.map(lambda x, k=k: jnp.split(x, 2, axis=-1)[k], both) for k in (0, 1))
+    # The unforced curve is a forced one with p = 0, so the forced fit need never be worse.
+    return unforced, where_lanes(forced.solution.objective < unforced.solution.objective, forced, unforced)
 
-    def keep(best, point, value):
-        better = value < best[1]
-        return jnp.where(better[None], point, best[0]), jnp.where(better, value, best[1])
 
-    def one(index, found):
-        objective = Objective(lanes, ridge, index > 1)
-        incumbent = jnp.tile(found[1], (1, STARTS))
-        draws = jax.random.uniform(jax.random.fold_in(key, index), (32, 5, STARTS), dtype)
+def _explore(problem: Problem, settings: Settings, optimizer: optax.GradientTransformation | None) -> Point:
+    """The best shape found for each series without forcing, then for each with it."""
+    series = problem.time.shape[1]
+    objective = Objective(_tile(problem, STARTS), jnp.maximum(settings.ridge, EXPLORING_RIDGE))
+    objective = jax.tree.map(lambda x: x.astype(jnp.float32), objective)
 
-        def screen(best, draw):
-            point = jnp.repeat(draw, series, 1)
-            return keep(best, point, objective.value(point)), None
+    def play_round(turn: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        unforced, best, lowest = carry
 
-        worst = jnp.full(series * STARTS, jnp.inf, dtype)
-        point = jax.lax.scan(screen, (incumbent, worst), draws)[0][0]
-        point = jnp.where((jnp.arange(series * STARTS) < series)[None], incumbent, point)
+        def screen(number: Array, kept: tuple[Array, Array]) -> tuple[Array, Array]:
+            point = candidate(best, turn, number, settings.origin)
+            value = objective.value(point)
+            return where_lanes(value < kept[1], (point, value), kept)
 
-        def polish(_, carry):
-            point, state, best = carry
-            value, gradient, curvature = objective.expand(point)
-            updates, state = step.update(gradient, state, point, value=value, curvature=curvature)
-            return jnp.clip(point + updates, 0, 1), state, keep(best, point, value)
+        nothing = _tile((best, jnp.full_like(lowest, jnp.inf)), STARTS)
+        start, _ = jax.lax.fori_loop(0, CANDIDATES, screen, nothing)
+        reached, _ = descend(objective, start, (turn >= 0)[None], EXPLORING_STEPS, optimizer)
+        points, values = reached.point.reshape(5, STARTS, series), reached.objective.reshape(STARTS, series)
+        winner = jnp.take_along_axis(points, values.argmin(0)[None, None], axis=1)[:, 0]
+        winner = jnp.stack([*winner[:3], winner[3:].min(0), winner[3:].max(0)])
+        best, lowest = where_lanes(values.min(0) < lowest, (winner, values.min(0)), (best, lowest))
+        return jnp.where(turn < 0, best, unforced), best, lowest
 
-        point, value = jax.lax.fori_loop(0, 12, polish, (point, step.init(point), (point, worst)))[2]
-        winner = value.reshape(STARTS, series).argmin(0)
-        point = jnp.take_along_axis(point.reshape(5, STARTS, series), winner[None, None], 1)[:, 0]
-        return jnp.stack([jnp.where(index > 1, found[0], point), point])
+    corner = jnp.ones_like(objective.ridge, shape=(5, series))
+    first = (corner, corner, corner[0] * jnp.inf)
+    unforced, forced, _ = jax.lax.fori_loop(
+        -settings.unforced_rounds, settings.forced_rounds, play_round, first
+    )
+    return jnp.concatenate([unforced, forced], axis=1)
 
-    found = jax.lax.fori_loop(0, rounds, one, jnp.full((2, 5, series), 0.5, dtype))
 
-    def finish(x):
-        point, forced = x
-        objective = Objective(problem, ridge, forced)
-        columns = objective.columns(point)
-        amplitudes, residual, value = objective.solve(columns)
-        drop = -(columns[4:] * amplitudes[4:, None]).sum(0)
-        largest = jnp.where(drop.max(0) >= -drop.min(0), drop.max(0), drop.min(0))
-        return Solution(point, shape_at(point, problem), amplitudes, (residual**2).sum(0), value, largest)
-
-    return jax.lax.map(finish, (found, jnp.array([False, True])))
+def _tile(tree: Any, times: int) -> Any:
+    return jax.tree.map(lambda x: jnp.concatenate([x] * times, axis=-1), tree)

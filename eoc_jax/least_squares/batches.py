@@ -1,0 +1,109 @@
+"""Feed the compiled search: buckets of length, chunks of series, devices and threads."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import optax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Int
+
+from eoc_jax.devices import cores
+from eoc_jax.least_squares.linear import BLOCK
+from eoc_jax.least_squares.problem import Problem
+from eoc_jax.least_squares.search import Found, Settings, search
+
+# Reports in the chunks that are prepared together, which bounds the memory whatever the size of the study.
+BATCH_REPORTS = 2**15
+
+
+class Program(NamedTuple):
+    """All that decides what is compiled. The number of series is not among it."""
+
+    length: int
+    sigmoid: bool
+    dtype: np.dtype
+    optimizer: optax.GradientTransformation | None
+    devices: tuple[jax.Device, ...]
+
+    @property
+    def on_cpu(self) -> bool:
+        return self.devices[0].platform == "cpu"
+
+    @property
+    def chunk(self) -> int:
+        """Series a call: on a CPU as many as stay in a core's cache, and on a GPU enough to keep it busy."""
+        fitting = max(1, min(16, 1024 // self.length))
+        return 2 ** (fitting.bit_length() - 1) * (1 if self.on_cpu else 128) * len(self.devices)
+
+
+def bucket(reports: Int[np.ndarray, " series"]) -> Int[np.ndarray, " series"]:
+    """The length to pad each series to: 16, 32, 64, 96, 128, 192, 256, 384 and so on."""
+    power = np.maximum(2 ** np.ceil(np.log2(reports)).astype(int), BLOCK)
+    return np.where((power > 64) & (4 * reports <= 3 * power), 3 * power // 4, power)
+
+
+def batches(rows: Int[np.ndarray, " series"], program: Program) -> Iterator[Int[np.ndarray, " batch"]]:
+    """Split the rows into batches of whole chunks, but for the last."""
+    size = program.chunk * max(BATCH_REPORTS // (program.length * program.chunk), cores())
+    return (rows[first : first + size] for first in range(0, len(rows), size))
+
+
+def solve(program: Program, problem: Problem, settings: Settings) -> tuple[Found, Found]:
+    """Search a batch chunk by chunk, and return the unforced and the forced fits as NumPy arrays."""
+    executable, series = compiled(program), len(problem.log_fastest)
+
+    def run(first: int) -> Any:
+        # The last series fills the last chunk, so that every call has one shape.
+        index = np.minimum(np.arange(first, first + program.chunk), series - 1)
+        chunk = jax.tree.map(lambda x: x.T[index].astype(program.dtype), problem)
+        with jax.enable_x64(True):
+            return jax.tree.map(np.asarray, executable(chunk, settings))
+
+    # A call keeps one core busy and releases the interpreter's lock.
+    threads = max(1, cores() // len(program.devices)) if program.on_cpu else 1
+    with ThreadPoolExecutor(threads) as pool:
+        parts = list(pool.map(run, range(0, series, program.chunk)))
+    return jax.tree.map(lambda *x: np.concatenate(x)[:series].T, *parts)
+
+
+@lru_cache(maxsize=32)
+def compiled(program: Program) -> jax.stages.Compiled:
+    """The search, compiled once for all threads and all later studies."""
+    # XLA would split each small loop over the cores, which costs several times what it gains.
+    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"} if program.on_cpu else {}
+    with jax.enable_x64(True):
+        return sharded(program).lower(*arguments(program)).compile(options)
+
+
+def sharded(program: Program) -> Any:
+    """The search with the series shared out over the devices, which need not talk to each other."""
+
+    def series_first(problem: Problem, settings: Settings) -> Any:
+        return _transpose(search(_transpose(problem), settings, program.optimizer))
+
+    series = PartitionSpec("series")
+    mesh = Mesh(np.array(program.devices), ("series",))
+    specs = (series, PartitionSpec())
+    each = jax.shard_map(series_first, mesh=mesh, in_specs=specs, out_specs=series, check_vma=False)
+    return jax.jit(each, in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs))
+
+
+def arguments(program: Program) -> tuple[Problem, Settings]:
+    """The shapes and types that the compiled search takes."""
+    reports = jax.ShapeDtypeStruct((program.chunk, program.length), program.dtype)
+    each = jax.ShapeDtypeStruct((program.chunk,), program.dtype)
+    count = jax.ShapeDtypeStruct((), np.int32)
+    return (
+        Problem(reports, reports, reports, each, each if program.sigmoid else None),
+        Settings(
+            jax.ShapeDtypeStruct((), program.dtype), count, count, jax.ShapeDtypeStruct((5,), np.uint32)
+        ),
+    )
+
+
+def _transpose(tree: Any) -> Any:
+    return jax.tree.map(lambda x: x.T, tree)
