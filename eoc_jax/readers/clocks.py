@@ -13,11 +13,11 @@ _CLOCK = (
     r"(?P<first>\d{1,6}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
     r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 )
-CLOCK = re.compile(rf"(?P<sign>[-−])?{_CLOCK}", re.IGNORECASE)
+CLOCK = re.compile(rf"(?:[-−]|0 days )?{_CLOCK}", re.IGNORECASE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d\d?/\d\d?"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d(?=[ ,]))|\d\d?/\d\d?(?:/\d\d)?"
     rf"|\d\d?[-. ]+{_MONTH}[-, ]+(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
 )
 STAMP = re.compile(
@@ -62,6 +62,12 @@ def stamp_seconds(matches: Matches, stack: Stack, stated: str | None) -> tuple[l
             raise stack.refusal(
                 index, f"is not a date{f' read {order}' if order else ''}. Correct it."
             ) from None
+    yearless = {_date(date, order).month: date for date in dates if re.fullmatch(r"\d+/\d+", date)}
+    for before, after in ((2, 3), (12, 1)):
+        if before in yearless and after in yearless:
+            raise stack.refusal(
+                dates[yearless[after]], "needs its year, to count the days before it. Add it."
+            )
     seconds = []
     for index, match in matches.items():
         if match["first"] and int(match["first"]) > 24:

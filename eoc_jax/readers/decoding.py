@@ -4,8 +4,6 @@ import codecs
 import re
 from itertools import islice
 
-import charset_normalizer
-
 from eoc_jax.readers.record import Record, names
 
 _MARKS = {
@@ -15,7 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# A table of numbers has too few words for a statistical detector to tell the Latin code pages apart.
+# A table of numbers has too few words for a statistical detector to tell code pages apart.
 # Under the right one, the accented letters of each name belong to one language.
 _ALPHABETS = {
     "cp1252": ("äöüßé", "àâçéèêëîïôœùûü", "áéíñóúüç", "áàâãçéêíóôõú", "àèéìòù", "åæøé", "åäöéšž"),
@@ -23,7 +21,7 @@ _ALPHABETS = {
 }
 # Western letters where only a misread Central European name would put them.
 _MISPLACED = re.compile(r"ã(?![oes])|õ(?!e)|æ$|^è|è[aeiou]|[aiou]è$|[ìù].|ñ(?![aeiouáéíóú])")
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
+_CYRILLIC = re.compile("[А-ЯЁІЇЄ]?[а-яёіїє]*")
 _ACCENTED_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,30}")
 _NEUTRAL = "–—‘’“”„…°€µ§\xa0"
 
@@ -34,7 +32,7 @@ def decode(data: bytes, stated: str | None, record: Record) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding != "utf-8" or marked or stated or _mostly_utf8(data):
+        if encoding != "utf-8" or marked or stated or _partly_utf8(data):
             row = len(data[: error.start + 1].splitlines())
             raise record.refusal(
                 f"the byte {data[error.start]:#x} is not {encoding} text; the file may mix two encodings. "
@@ -57,9 +55,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _mostly_utf8(data: bytes) -> bool:
-    words = _accented_words(data)
-    return 2 * sum("\ufffd" not in word.decode("utf-8", "replace") for word in words) >= len(words)
+def _partly_utf8(data: bytes) -> bool:
+    """Text in a code page is hardly ever valid UTF-8 by chance, and then not as Latin letters."""
+    words = [word.decode("utf-8", "replace") for word in _accented_words(data)]
+    valid = [word for word in words if "\ufffd" not in word]
+    return 2 * len(valid) >= len(words) or any(max(word) < "\u0250" for word in valid)
 
 
 def _accented_words(data: bytes) -> list[bytes]:
@@ -74,10 +74,10 @@ def _code_page(data: bytes, record: Record) -> str:
     page = max(fits, key=fits.__getitem__, default=None)
     foreign = sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words)
     if page is None or foreign > fits[page]:
-        match = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best()
-        page = match.encoding if match and _decodes(data, match.encoding) else None
-    if page is None:
-        raise record.refusal("its encoding is unknown. Save it as CSV UTF-8, or name the --encoding.")
+        page = "cp1251"
+        cyrillic = [word.decode(page, "replace") for word in words]
+        if not _decodes(data, page) or sum(bool(_CYRILLIC.fullmatch(w)) for w in cyrillic) < 0.8 * len(words):
+            raise record.refusal("its encoding is unknown. Save it as CSV UTF-8, or name the --encoding.")
     record.note(
         f"The file does not say its encoding. {page} is a guess, which reads "
         f"{names((word.decode(page, 'replace') for word in words), 4)}. If that is misspelled, use "

@@ -20,9 +20,8 @@ _SAMPLE = 500_000
 
 
 def read_delimited(data: bytes, options: Options, record: Record) -> Table:
-    text = decode(data, options.encoding, record)
-    check_limit("rows", max(text.count("\n"), text.count("\r")), record)
-    text = _without_wrapping(text)
+    check_limit("rows", max(data.count(b"\n"), data.count(b"\r")), record)
+    text = _without_wrapping(decode(data, options.encoding, record))
     separator = max(_SEPARATORS, key=lambda candidate: _merit(text[:_SAMPLE], candidate, options))
     record.decided.update(format="text", separator=_SEPARATORS[separator])
     check_limit("cells", text.count(separator), record)

@@ -32,7 +32,7 @@ def read_excel(data: bytes, options: Options, record: Record) -> Table:
         if uncalculated:
             formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)[sheet.title]
         record.decided.update(format="Excel", sheet=sheet.title)
-        grid = transposed(_rows(sheet, formulas), record)
+        grid = transposed(_rows(sheet, record, formulas), record)
     return with_header(grid, options, record)
 
 
@@ -48,7 +48,10 @@ def _inspect(data: bytes, record: Record) -> bool:
             rows = cells = 0
             with archive.open(part) as stream:
                 while part.filename.endswith(".xml") and (block := stream.read(1 << 22)):
-                    rows, cells = rows + block.count(b"</row>"), cells + block.count(b"</c>")
+                    rows, cells = (
+                        rows + block.count(b"</row>"),
+                        cells + block.count(b"</c>") + block.count(b"</si>"),
+                    )
                     check_limit("rows", rows, record)
                     check_limit("cells", cells, record)
                     uncalculated = uncalculated or bool(_UNCALCULATED.search(block))
@@ -64,7 +67,7 @@ def _choose(sheets: list[Any], options: Options, record: Record) -> Any:
         if plain(str(options.sheet)) not in by_name:
             raise record.refusal(f"it has no sheet {quoted(options.sheet)}. --sheet may be {names(titles)}.")
         return by_name[plain(str(options.sheet))]
-    heads = {sheet: list(islice(_rows(sheet), HEAD_ROWS)) for sheet in sheets}
+    heads = {sheet: list(islice(_rows(sheet, record), HEAD_ROWS)) for sheet in sheets}
     used = [sheet for sheet in sheets if any(heads[sheet])] or sheets[:1]
     scores = {sheet: min(find_header(heads[sheet], options)[1], 2) for sheet in used}
     best = [sheet for sheet in used if scores[sheet] == max(scores.values())]
@@ -76,12 +79,14 @@ def _choose(sheets: list[Any], options: Options, record: Record) -> Any:
     return best[0]
 
 
-def _rows(sheet: Any, formulas: Any = None) -> Iterator[list[Cell]]:
+def _rows(sheet: Any, record: Record, formulas: Any = None) -> Iterator[list[Cell]]:
     """Rows without their empty ends. A formula without a result shows as its text, not as a missing value."""
     for view in filter(None, (sheet, formulas)):
         view.reset_dimensions()  # Some programs state a wrong size, which would cut the data short.
     sources = formulas.iter_rows(values_only=True) if formulas else repeat(())
+    count = 0
     for row, source in zip(sheet.iter_rows(), sources, strict=False):
+        check_limit("cells", count := count + len(row), record)
         cells = ["" if cell.value is None else _shown(cell) for cell in row]
         for position, formula in enumerate(source):
             if formula is not None and row[position].value is None and row[position].data_type == "n":

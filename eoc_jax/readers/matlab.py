@@ -1,5 +1,6 @@
 """MATLAB files: a struct of columns, or `xdata` and `ydata` with one vector a participant."""
 
+import contextlib
 import io
 import math
 import struct
@@ -37,9 +38,10 @@ def read_matlab(data: bytes, options: Options, record: Record) -> Table:
         )
     record.decided["format"] = "MATLAB"
     time = _find(fields, options.time, "time")
+    who = _find(fields, options.participant, "participant")
     by_series = time is not None and (
         _is_ragged(fields[time])
-        or _find(fields, options.participant, "participant") is None
+        or (heading(time).key == "xdata" and (who is None or len(fields[who]) == 1))
         or any(_is_ragged(fields[name]) for name in _measures(fields, options))
     )
     if time is not None and by_series:
@@ -66,13 +68,13 @@ def _check_unpacked_size(data: bytes, record: Record) -> None:
         kind, size = tag.unpack_from(data, position)
         position += tag.size
         if kind == _COMPRESSED:  # The first bytes inside are the tag that gives the unpacked size.
-            total += tag.unpack(zlib.decompressobj().decompress(data[position : position + 1024], tag.size))[
-                1
-            ]
+            opening = zlib.decompressobj().decompress(data[position : position + 1024], tag.size)
+            total += tag.unpack(opening)[1]
             check_limit("bytes when unpacked", total, record)
         position += size
-    for _, shape, _ in scipy.io.whosmat(io.BytesIO(data)) if b"MCOS" not in data else ():
-        check_limit("cells", math.prod(shape), record)
+    with contextlib.suppress(TypeError):  # SciPy cannot list a file that holds objects, such as tables.
+        for _, shape, _ in scipy.io.whosmat(io.BytesIO(data)):
+            check_limit("cells", math.prod(shape), record)
 
 
 def _fields(variables: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -179,6 +181,10 @@ def _series_in_columns(time: np.ndarray, rating: np.ndarray, options: Options, r
         rows, columns = (len(time) == size for size in reversed(rating.shape))
     else:
         rows, columns = _rises(time.astype(float)), _rises(time.T.astype(float))
+        if rows and columns:  # Later participants may simply start later; then the padding tells.
+            rows, columns = (
+                not (gap[:, :-1] & ~gap[:, 1:]).any() for gap in (np.isnan(time), np.isnan(time.T))
+            )
     if rows == columns:
         raise record.refusal(
             "it is not clear whether a participant is a row or a column of the matrices. "
@@ -188,7 +194,7 @@ def _series_in_columns(time: np.ndarray, rating: np.ndarray, options: Options, r
 
 
 def _rises(time: np.ndarray) -> bool:
-    """Whether time goes forward along the rows; a few steps may stall or go back."""
+    """Whether time goes forward along the rows; a few steps may not, nor a fall to padding zeros."""
     steps = np.diff(time, axis=1)
-    steps = steps[np.isfinite(steps) & (time[:, 1:] != 0)]
+    steps = steps[np.isfinite(steps) & ((time[:, 1:] != 0) | (time[:, :-1] == 0))]
     return bool(steps.size and np.mean(steps > 0) > 0.8)

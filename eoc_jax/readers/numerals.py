@@ -64,7 +64,7 @@ def _from_cells(stack: Stack, others: Sequence[Stack], options: Options, complai
     if percent.any() and (abs(values[~percent]) > 0).any():
         raise stack.refusal(int(percent.argmax()), "is a percentage among plain numbers. Write all alike.")
     marks = _marks(point, comma)
-    if (unsure := np.flatnonzero(abs(point - comma) > 0)).size:
+    if (unsure := np.flatnonzero((point < comma) | (point > comma))).size:
         mark = options.decimal or (marks.copy().pop() if len(marks) == 1 else None)
         mark = mark or (None if marks else _mark_of_file(stack, unsure, values, others))
         first = unsure[0]

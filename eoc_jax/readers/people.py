@@ -12,7 +12,8 @@ from eoc_jax.readers.table import Cell, Column, Table, as_text
 from eoc_jax.readers.vocabulary import plain
 
 NO_NAME = "(none)"
-_SUMMARY = re.compile(r"(grand )?totals?|sum|means?|average|median|sd|summe|gesamt|mittelwert|medie", re.I)
+_SUMMARY = re.compile(r"(grand )?totals?|means?|average|median|summe|gesamt|mittelwert|medie", re.I)
+_MAYBE_INITIALS = re.compile(r"sum|sd|se|sem|n|min|max|count", re.I)
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff\ud800-\udfff]")
 # The apostrophe that keeps a spreadsheet from running a name as a formula.
 _GUARD = re.compile(r"^'(?='*[=+\-@])")
@@ -42,12 +43,10 @@ def read_people(table: Table, layout: Layout, record: Record) -> pd.DataFrame:
             "name in every row; in Excel, unmerge the cells and fill down.",
             f"row {table.rows[lost.argmax()]}, column {quoted(column.name)}",
         )
-    once = person.value_counts().loc[lambda count: count == 1].index
-    last_rows = np.arange(len(who)) >= max(len(who) - 5, 1)
     reasons = {
         "no participant": nameless,
         "a repeat of the header": (person == column.name).to_numpy() & _repeats_name(layout),
-        "a summary of other rows": person.isin(list(filter(_SUMMARY.fullmatch, once))).to_numpy() & last_rows,
+        "a summary of other rows": _summaries(person),
         "a Qualtrics preview": _previews(table, record),
     }
     for reason, rows in reasons.items():
@@ -70,13 +69,17 @@ def _name(cell: Cell) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", as_text(cell))).split())
 
 
-def _repeats_name(layout: Layout) -> np.ndarray | np.bool_:
+def _repeats_name(layout: Layout) -> np.ndarray:
     column = next(c for columns in layout.ratings.values() for c in columns if c.name)
-    return (
-        pd.Series(column.cells).map(as_text).to_numpy() == column.name
-        if column.cells.dtype == object
-        else np.False_
-    )
+    return column.cells.astype(object, copy=False) == column.name
+
+
+def _summaries(person: pd.Series) -> np.ndarray:
+    """Closing rows such as Total or Mean. Alone, SD is somebody's initials."""
+    last = [name for name in person[1:][-8:] if (person == name).sum() == 1]
+    if not any(map(_SUMMARY.fullmatch, last)):
+        return np.zeros(len(person), bool)
+    return person.isin([n for n in last if _SUMMARY.fullmatch(n) or _MAYBE_INITIALS.fullmatch(n)]).to_numpy()
 
 
 def _previews(table: Table, record: Record) -> np.ndarray:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from eoc_jax.readers import rules
-from eoc_jax.readers.layout import PARTS, Layout, find_layout, known_measure
+from eoc_jax.readers.census import take_census
+from eoc_jax.readers.layout import Layout, find_layout
 from eoc_jax.readers.limits import check_limit
 from eoc_jax.readers.numerals import missing_codes, parse_numbers
 from eoc_jax.readers.options import Options
@@ -16,8 +17,8 @@ from eoc_jax.readers.ratings import COMPLAINT, check_ratings
 from eoc_jax.readers.record import Record, names, quoted
 from eoc_jax.readers.table import Stack, Table
 from eoc_jax.readers.times import parse_times
-from eoc_jax.readers.vocabulary import MEASURES, plain
-from eoc_jax.study import Study, from_reports, labels
+from eoc_jax.readers.vocabulary import MEASURES, PARTS, known_measure, plain
+from eoc_jax.study import Study, from_reports
 
 Scales = dict[str, tuple[float, float]]
 
@@ -59,7 +60,7 @@ def to_study(table: Table, options: Options, record: Record) -> Study:
         time_unit=record.decided["time_unit"],
         stated_scales={name: scales[name] for name in wanted if name in scales},
     )
-    _count(study, count, record)
+    take_census(study, count, record)
     return study
 
 
@@ -165,33 +166,3 @@ def _wanted(found: list[str], options: Options, record: Record) -> list[str]:
             raise record.refusal(f"--measure {quoted(stated)} is not among its measures, {names(found)}.")
         wanted.append(matches[0])
     return list(dict.fromkeys(wanted))
-
-
-def _count(study: Study, rows: int, record: Record) -> None:
-    series = study.series
-    if not study.value.size:
-        reasons = "; ".join(record.left_out) or "empty cells"
-        raise record.refusal(f"no rating with a time is left ({reasons}). Check the columns and the options.")
-    check_limit("reports in one series", series["reports"].max(), record)
-    if (empty := (series["reports"] == 0).to_numpy()).any():
-        record.note(f"Series without any rating: {names(dict.fromkeys(np.array(labels(series))[empty]), 4)}.")
-    if series["reports"].max() == 1 < len(series):
-        record.note("No series has more than one report. Check the column of participants (--participant).")
-    measures = {}
-    for name in study.measures:
-        part = study.select(name)
-        measures[name] = {
-            "series": len(part),
-            "reports": len(part.value),
-            "fewest_reports": int(part.series["reports"].min()),
-            "most_reports": int(part.series["reports"].max()),
-            "scale": list(part.scale(name)),
-            "scale_stated": name in study.stated_scales,
-        }
-    counts = {role + "s": int(series[role].nunique()) for role in ("group", "condition") if role in series}
-    people = len(series.filter(["participant", "group"]).drop_duplicates())
-    record.decided.update(
-        counts={"rows": rows, "participants": people, **counts},
-        time_range=[float(study.time.min()), float(study.time.max())],
-        measures=measures,
-    )

@@ -8,8 +8,8 @@ A dropped report becomes NaN, so that its series keeps its place.
 import numpy as np
 import pandas as pd
 
-from eoc_jax.readers.layout import PARTS
 from eoc_jax.readers.record import Record, counted
+from eoc_jax.readers.vocabulary import PARTS
 
 
 def with_ci(reports: pd.DataFrame, record: Record) -> pd.DataFrame:

@@ -103,7 +103,7 @@ def as_cell(value: Any) -> Cell:
     """A typed value as a cell. Times become the text that people would type."""
     if isinstance(value, str):
         return value.strip()
-    if value is None or pd.isna(value) is True:
+    if value is None or pd.isna(value) is True or getattr(value, "size", 1) == 0:
         return ""
     if isinstance(value, np.timedelta64 | datetime.timedelta):
         seconds = round(pd.Timedelta(value).total_seconds(), 6)

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from eoc_jax.readers.clocks import CLOCK, DAY, STAMP, clock_seconds, stamp_seconds
 from eoc_jax.readers.numerals import missing_codes, missing_words, parse_numbers
 from eoc_jax.readers.options import Options
-from eoc_jax.readers.record import names
+from eoc_jax.readers.record import Record, names
 from eoc_jax.readers.table import Stack, as_text
 from eoc_jax.readers.vocabulary import heading, unit_of
 
@@ -47,12 +47,8 @@ def parse_times(
     if len(units) > 1:
         raise stack.record.refusal(f"the times are in different units, {names(sorted(units))}. Use one.")
     unit = units.pop() if units else ""
-    texts = (
-        (cell for cell in stack.distinct if isinstance(cell, str)) if stack.distinct.dtype == object else ()
-    )
-    sample = next(
-        (t for t in texts if (":" in t or len(t) > 2) and (CLOCK.fullmatch(t) or STAMP.fullmatch(t))), None
-    )
+    texts = (cell for cell in stack.distinct[:1000] if isinstance(cell, str))
+    sample = next((text for text in texts if CLOCK.fullmatch(text) or STAMP.fullmatch(text)), None)
     if sample is None:
         return _from_numbers(stack, series, others, "" if ":" in unit else unit, options)
     if options.time_unit and unit_of(options.time_unit) != "s":
@@ -73,11 +69,29 @@ def parse_times(
     values = seconds[stack.codes]
     if pattern is STAMP:
         return Times(values, "s", form, True)
-    if form != "m:ss" and options.origin != "none" and np.nanmax(values) < DAY:
-        unwrapped = _past_midnight(values, sitting)
-        late_start = pd.Series(unwrapped).groupby(sitting).min().max() >= _EARLY_MORNING
-        if late_start or any(match["half"] for match in matches.values()):
-            return Times(unwrapped, "s", f"times of day, {form}", True)
+    if form == "m:ss" or options.origin == "none" or np.nanmax(values) >= DAY:
+        return Times(values, "s", form, False)
+    return _elapsed_or_time_of_day(
+        values, form, any(m["half"] for m in matches.values()), sitting, stack.record
+    )
+
+
+def _elapsed_or_time_of_day(
+    values: np.ndarray, form: str, am_pm: bool, sitting: np.ndarray, record: Record
+) -> Times:
+    """No discussion has its first report after five hours, so such times show the clock on the wall."""
+    unwrapped = _past_midnight(values, sitting)
+    spans = pd.Series(unwrapped).groupby(sitting).agg(["min", "max"])
+    length = (spans["max"] - spans["min"]).max()
+    if length > 8 * 3600:
+        record.note(
+            f"Some times lie {length / 3600:.0f} hours apart. If a 12-hour clock passed noon, add am and pm; "
+            "if the day changed, add the date."
+        )
+    if am_pm or spans["min"].max() >= _EARLY_MORNING:
+        return Times(unwrapped, "s", f"times of day, {form}", True)
+    if spans["min"].max() >= 3600:
+        record.note("The times were read as time elapsed. If they are times of day, use --origin group.")
     return Times(values, "s", form, False)
 
 
@@ -96,9 +110,8 @@ def _from_numbers(
         )
     form = options.time_format or _guessed_form(values, series, unit)
     if form == "excel":
-        return Times(
-            np.round(values * DAY, 3), "s", "Excel days", np.nanmin(values, initial=1) * DAY >= _EARLY_MORNING
-        )
+        seconds = np.round(values * DAY, 3)
+        return Times(seconds, "s", "Excel days", bool(np.nanmin(seconds, initial=DAY) >= _EARLY_MORNING))
     if form in _EPOCHS:
         start = np.nanmin(values, initial=np.inf)  # Subtracted first, to keep the small digits.
         return Times((values - start) / _EPOCHS[form], "s", f"{form.removeprefix('epoch-')} since 1970", True)

@@ -40,6 +40,7 @@ _SYNONYMS = {
     ),
 }
 MEASURES = ("CII", "CIF", "CI", "confidence")
+PARTS = ("CII", "CIF")  # Of CI.
 _UNITS = {
     "ms": "ms|msecs?|millis|milliseconds?",
     "s": "s|secs?|seconds?|sek|sekunden|secunde",
@@ -63,7 +64,7 @@ class Heading(NamedTuple):
     unit: str
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=32_768)
 def heading(name: str) -> Heading:
     text = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
     unit = next(filter(None, map(unit_of, _BRACKETS.findall(text))), "")
@@ -78,6 +79,17 @@ def heading(name: str) -> Heading:
 def rank(key: str, role: str) -> int | None:
     """How sure it is that this key names the role: 0 is surest, None is not at all."""
     return next((i for i, pattern in enumerate(_SYNONYMS[role]) if re.fullmatch(pattern, key)), None)
+
+
+def known_measure(name: str) -> str | None:
+    """The usual spelling of a measure that the package knows: `cii` is `CII`."""
+    key = "" if is_qualified(name) else heading(name).key
+    return next((measure for measure in MEASURES if key == measure.casefold()), None)
+
+
+def is_qualified(name: str) -> bool:
+    """Whether words in brackets may matter: `Confidence (own)` is not `Confidence (partner)`."""
+    return any(inner[:1].isalpha() and not unit_of(inner) for inner in _BRACKETS.findall(name))
 
 
 def unit_of(text: str) -> str:
