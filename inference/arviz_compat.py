@@ -1,0 +1,54 @@
+"""All that differs between ArviZ 0.x (`InferenceData`) and 1.x (`DataTree`)."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+with warnings.catch_warnings():
+    # ArviZ 0.23 announces its successor on import.
+    warnings.simplefilter("ignore", FutureWarning)
+    import arviz as az
+
+LEGACY = az.__version__.startswith("0.")
+
+Chains = Float[np.ndarray, "chain draw *rest"]
+
+
+def to_arviz(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> Any:
+    """The container that the installed ArviZ works on."""
+    if LEGACY:
+        return az.InferenceData(attrs=dict(attrs), **groups)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def rhat(draws: Chains) -> np.ndarray:
+    """Rank-normalised split R-hat."""
+    return _diagnose(az.rhat, draws, method="rank")
+
+
+def ess(draws: Chains, method: str) -> np.ndarray:
+    """The effective sample size for the `"bulk"`, the `"tail"` or the `"mean"`."""
+    found = _diagnose(az.ess, draws, method=method)
+    if method == "tail" and not LEGACY:
+        # The default tails of 1.x are not the 5% of 0.x, and a saved file must pass under both.
+        found = np.minimum(found, _diagnose(az.ess, draws, method=method, prob=(0.05, 0.95)))
+    return found
+
+
+def loo(idata: Any) -> tuple[float, float, Float[np.ndarray, " reports"]]:
+    """The expected log predictive density, its standard error, and each report's Pareto k."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caller reports the k values itself.
+        found = az.loo(idata, pointwise=True, reff=1.0)
+    return float(found.elpd_loo if LEGACY else found.elpd), float(found.se), np.asarray(found.pareto_k)
+
+
+def _diagnose(function: Any, draws: Chains, **options: Any) -> np.ndarray:
+    dims = ["chain", "draw", *(f"axis{i}" for i in range(draws.ndim - 2))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # A constant gives NaN, which the caller handles.
+        return np.asarray(function(xr.Dataset({"x": (dims, draws)}), **options)["x"], float)

@@ -1,0 +1,1 @@
+"""A Markov kernel that moves all series at once. `sweep.py` shows how its parts fit together."""

@@ -1,0 +1,167 @@
+"""The likelihood of each series, with its amplitudes and its forced indicator integrated out."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtr
+from jaxtyping import Array, Float
+
+from eoc_jax.basis import forced_columns, free_columns
+from eoc_jax.numerics import sincos
+from inference import gaussian
+from inference.data import Block, Data
+from inference.parameters import (
+    DRIFT_WAVES,
+    Amplitudes,
+    Dynamics,
+    Latent,
+    PerSeries,
+    Prior,
+    Scalar,
+    amplitudes,
+    chance_probit,
+    dynamics,
+)
+
+FREE = 4  # The amplitudes that an unforced series has come first.
+
+Columns = Float[Array, "reports columns series"]
+PerReport = Float[Array, "reports series"]
+
+
+class Gram(NamedTuple):
+    """Products of the whitened columns and ratings, and the log normaliser of the noise."""
+
+    form: gaussian.Form
+    constant: PerSeries
+
+
+class Filtered(NamedTuple):
+    """A Kalman filter's output. Padding has a precision of 0."""
+
+    innovation: Columns
+    precision: PerReport
+    gain: PerReport
+    memory: PerReport
+
+
+class Evidence(NamedTuple):
+    """The log likelihood of each series if it is unforced, and if it is forced."""
+
+    unforced: PerSeries
+    forced: PerSeries
+
+
+def by_block(data: Data, whole: Dynamics) -> Iterator[tuple[Block, Dynamics, slice]]:
+    """Each block, with its series' part of the dynamics and their place on the series axis."""
+    first = 0
+    for block in data.blocks:
+        part = slice(first, first := first + block.time.shape[1])
+        yield block, jax.tree.map(lambda x, part=part: x[..., part] if jnp.ndim(x) else x, whole), part
+
+
+def drift_waves(time: PerReport) -> list[PerReport]:
+    """The basis of a group's drift: cosines that fall off as a random walk's do."""
+    cosine = sincos(jnp.pi * time)[1]
+    waves = [jnp.ones_like(cosine), cosine]
+    while len(waves) <= DRIFT_WAVES:
+        waves.append(2 * cosine * waves[-1] - waves[-2])
+    return [wave / k for k, wave in enumerate(waves) if k]
+
+
+def group_drift(block: Block, own: Dynamics) -> PerReport | float:
+    """The drift that each series shares with its group."""
+    if own.group_drift is None:
+        return 0.0
+    return sum(weight * wave for weight, wave in zip(own.group_drift, drift_waves(block.time), strict=True))
+
+
+def basis(block: Block, own: Dynamics) -> tuple[PerReport, ...]:
+    """The six columns. The free ones start at a series' first report, where its data can speak of them."""
+    alpha, beta, beta1, _, _ = own.shape
+    free = free_columns(block.time - block.time[0], alpha, beta, beta1)
+    return free + forced_columns(block.time, own.shape, own.width)
+
+
+def kalman(columns: Columns, block: Block, own: Dynamics) -> Filtered:
+    """Whiten columns against report noise plus Ornstein-Uhlenbeck drift, in time linear in the reports."""
+    noise, drift = own.noise**2, own.drift**2
+    memory = jnp.exp(-block.gap / own.drift_time)
+
+    def step(state: tuple[Array, Array], report: tuple[Array, ...]) -> tuple[tuple[Array, Array], tuple]:
+        (level, variance), (row, kept, real) = state, report
+        variance = drift + kept**2 * (variance - drift)
+        precision = real / (variance + noise)
+        innovation, gain = row - kept * level, variance * precision
+        return (row - (1 - gain) * innovation, variance * (1 - gain)), (innovation, precision, gain)
+
+    _, found = jax.lax.scan(step, (jnp.zeros_like(columns[0]), drift), (columns, memory, block.mask))
+    return Filtered(*found, memory)
+
+
+def products(filtered: Filtered, block: Block) -> Gram:
+    """The `Gram` of any columns, the last of which is the data."""
+    innovation, precision, _, _ = filtered
+    white = innovation * jnp.sqrt(precision)[:, None]
+    density = jnp.where(block.mask > 0, precision / (2 * jnp.pi), 1.0)
+    # Logarithms are slow, and lengths are multiples of 8: take one for each four reports.
+    fours = density[0::4] * density[1::4] * density[2::4] * density[3::4]
+    return Gram(jnp.einsum("tis,tjs->ijs", white, white), 0.5 * jnp.log(fours).sum(0))
+
+
+def join(grams: list[Gram]) -> Gram:
+    """Join the blocks' series axes."""
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-1), *grams)
+
+
+def columns_and_data(block: Block, own: Dynamics) -> Columns:
+    """The six columns, then the ratings less the group's drift."""
+    return jnp.stack([*basis(block, own), block.value - group_drift(block, own)], axis=1)
+
+
+def grams(latent: Latent, data: Data, prior: Prior) -> tuple[Gram, ...]:
+    """The costly part of the likelihood: one `Gram`, or an unforced and a forced one for split damping."""
+    return tuple(
+        join(
+            [
+                products(kalman(columns_and_data(block, own), block, own), block)
+                for block, own, _ in by_block(data, whole)
+            ]
+        )
+        for whole in (dynamics(latent, data, prior, forced) for forced in (False, True)[: 1 + prior.split])
+    )
+
+
+def factorise(gram: Gram, amplitude: Amplitudes, forced: bool) -> tuple[PerSeries, list[Array]]:
+    """The log likelihood and the pivot rows. The forced case continues the unforced one's factorisation."""
+    mean, sd = amplitude
+    form, rows = gaussian.eliminate(gaussian.with_prior(gram.form, mean[:FREE], sd[:FREE]), FREE)
+    if forced:
+        form, more = gaussian.eliminate(gaussian.with_prior(form, mean[FREE:], sd[FREE:]), 2)
+        rows += more
+    return gram.constant + gaussian.log_integral(form, rows, sd[: len(rows)]), rows
+
+
+def evidence(gram: tuple[Gram, ...], amplitude: Amplitudes) -> Evidence:
+    """Integrate the amplitudes out."""
+    return Evidence(factorise(gram[0], amplitude, False)[0], factorise(gram[-1], amplitude, True)[0])
+
+
+def log_chances(probit: PerSeries, allowed: Scalar) -> tuple[PerSeries, PerSeries]:
+    """The log prior probability of being unforced, and of being forced."""
+    return jnp.log(1 - allowed + allowed * ndtr(-probit)), jnp.log(allowed) + jnp.log(ndtr(probit))
+
+
+def mixture(found: Evidence, probit: PerSeries, allowed: Scalar) -> tuple[PerSeries, PerSeries]:
+    """Integrate the indicator out. Returns the log likelihood and the probability of being forced."""
+    spared, forced = log_chances(probit, allowed)
+    total = jnp.logaddexp(found.unforced + spared, found.forced + forced)
+    return total, jnp.exp(found.forced + forced - total)
+
+
+def log_likelihood(latent: Latent, data: Data, prior: Prior) -> PerSeries:
+    """The log likelihood of each series; 0 for padding."""
+    found = evidence(grams(latent, data, prior), amplitudes(latent, data, prior))
+    return mixture(found, chance_probit(latent, data, prior), prior.allowed)[0] * data.real
