@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     """Add the reading flags, which mirror the keywords of `read_study`. The caller adds `file`."""
-    add = parser.add_argument_group(
-        "columns (needed only where the names are not the usual ones)"
-    ).add_argument
+    add = parser.add_argument_group("columns (needed only where the names are not the usual ones)").add_argument
     add("--participant", metavar="COLUMN", help="the column that says who gave the rating")
     add("--time", metavar="COLUMN", help="the column of times, or the name that time_1, time_2, ... share")
     add("--group", metavar="COLUMN", help="the column of discussion groups")
@@ -87,9 +85,7 @@ def read(args: argparse.Namespace) -> "Study":
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReadingNote)
-        return read_study(
-            args.file, **{option.name: getattr(args, option.name) for option in fields(Options)}
-        )
+        return read_study(args.file, **{option.name: getattr(args, option.name) for option in fields(Options)})
 
 
 def add_check(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -100,9 +96,7 @@ def add_check(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -
         description="Show how a file is read: its columns, units, scale and counts, and every row left out.",
     )
     parser.add_argument("file", metavar="FILE", help="a CSV, TSV, .xlsx, .sav or .mat file")
-    parser.add_argument(
-        "--csv", action="store_true", help="print the ratings as participant,measure,time,value"
-    )
+    parser.add_argument("--csv", action="store_true", help="print the ratings as participant,measure,time,value")
     add_options(parser)
     parser.set_defaults(run=check)
 

@@ -59,22 +59,16 @@ def stamp_seconds(matches: Matches, stack: Stack, stated: str | None) -> tuple[l
         try:
             days[date] = (_date(date, order) - _EPOCH).days
         except ValueError:
-            raise stack.refusal(
-                index, f"is not a date{f' read {order}' if order else ''}. Correct it."
-            ) from None
+            raise stack.refusal(index, f"is not a date{f' read {order}' if order else ''}. Correct it.") from None
     yearless = {_date(date, order).month: date for date in dates if re.fullmatch(r"\d+/\d+", date)}
     for before, after in ((2, 3), (12, 1)):
         if before in yearless and after in yearless:
-            raise stack.refusal(
-                dates[yearless[after]], "needs its year, to count the days before it. Add it."
-            )
+            raise stack.refusal(dates[yearless[after]], "needs its year, to count the days before it. Add it.")
     seconds = []
     for index, match in matches.items():
         if match["first"] and int(match["first"]) > 24:
             raise stack.refusal(index, "has an hour past 24. Correct it.")
-        seconds.append(
-            days[match["date"]] * DAY + (_seconds(match) - _offset(match) if match["first"] else 0)
-        )
+        seconds.append(days[match["date"]] * DAY + (_seconds(match) - _offset(match) if match["first"] else 0))
     return seconds, f"timestamps, {order}" if order and len(dates) > 1 else "timestamps"
 
 

@@ -89,9 +89,7 @@ class Pool:
 
     def several(self, columns: Sequence[Column], role: str) -> InputError:
         flag = f"--{role}" if role in (*IDENTITY, "time") else "--measure"
-        remedy = (
-            f"Choose with {flag}" if len({c.name for c in columns}) > 1 else "Rename or delete all but one"
-        )
+        remedy = f"Choose with {flag}" if len({c.name for c in columns}) > 1 else "Rename or delete all but one"
         return self.record.refusal(
             f"the columns {names(c.name for c in columns)} could each be the {role or 'one meant'}. {remedy}."
         )
@@ -102,9 +100,7 @@ class Pool:
         return self.record.refusal(f"{flag} {quoted(name)} {cause}. {self._choices()}")
 
     def lacking(self, what: str, flag: str) -> InputError:
-        return self.record.refusal(
-            f"no column is clearly that of the {what}. Name it with {flag}. {self._choices()}"
-        )
+        return self.record.refusal(f"no column is clearly that of the {what}. Name it with {flag}. {self._choices()}")
 
     def _choices(self) -> str:
         return f"The columns are {names((column.name for column in self.table.columns), 40)}."

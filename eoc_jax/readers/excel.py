@@ -104,10 +104,6 @@ def _shown(cell: Any) -> Cell:
     if isinstance(value, datetime.datetime) and value.year == 1900:
         return as_cell(value - _DAY_ZERO)
     # Excel takes a typed 12:30 for hours and minutes, whatever was meant.
-    if (
-        isinstance(value, datetime.time)
-        and not value.second
-        and re.fullmatch("hh?:mm(;@)?", cell.number_format)
-    ):
+    if isinstance(value, datetime.time) and not value.second and re.fullmatch("hh?:mm(;@)?", cell.number_format):
         return f"{value.hour}:{value.minute:02}"
     return as_cell(value)

@@ -1,13 +1,15 @@
 """Which column holds what, in the long and the wide layouts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from eoc_jax.readers.clocks import CLOCK
 from eoc_jax.readers.columns import Family, Pool, point_of
 from eoc_jax.readers.options import Options
 from eoc_jax.readers.record import Record, names, quoted
-from eoc_jax.readers.table import Column, Table
+from eoc_jax.readers.table import Column, Table, as_cells, as_text
 from eoc_jax.readers.vocabulary import MEASURES, PARTS, heading, known_measure, plain
 from eoc_jax.study import IDENTITY
 
@@ -25,7 +27,6 @@ class Layout:
     ratings: dict[str, list[Column]]
     measure_column: Column | None = None
     has_parts: bool = False
-    made: list[Column] = field(default_factory=list)
 
 
 def find_layout(table: Table, options: Options, record: Record) -> Layout:
@@ -47,13 +48,12 @@ def find_layout(table: Table, options: Options, record: Record) -> Layout:
         time, ratings = {}, {options.measure[0] if options.measure else "confidence": points}
     if not ratings:
         raise (
-            pool.absent("--measure", options.measure[0])
-            if options.measure
-            else pool.lacking("ratings", "--measure")
+            pool.absent("--measure", options.measure[0]) if options.measure else pool.lacking("ratings", "--measure")
         )
     layout = _arrange(identity, time, ratings, pool)
     layout.measure_column, layout.has_parts = measure_column, has_parts
-    _account(layout, table, options, record)
+    date = _join_dates(layout, pool)
+    _account(layout, table, date, options, record)
     return layout
 
 
@@ -64,6 +64,8 @@ def _ratings(pool: Pool, stacked: bool, options: Options) -> tuple[dict[str, Fam
     found: dict[str, Family] = {}
     for name in options.measure:
         known = known_measure(name)
+        if known in found:
+            continue
         family = pool.family(known or "", name) or (pool.family(known, None) if known else {})
         exact = family[""].name if "" in family and plain(family[""].name) == plain(name) else name
         found[known or exact] = family
@@ -114,35 +116,48 @@ def _arrange(identity: dict[str, Column], time: Family, ratings: dict[str, Famil
         return Layout("long", identity, [time[""]], {name: [family[""]] for name, family in ratings.items()})
     if "" not in time and points != [""]:
         points = [point for point in points if point]
-    made = []
     if time:
         kind = "wide, a column of times for each report"
-        if lone := [
-            c.name for family in ratings.values() for p, c in family.items() if p in points and p not in time
-        ]:
-            raise record.refusal(
-                f"the column {quoted(lone[0])} has no column of times with its number. Add one."
-            )
+        if lone := [c.name for family in ratings.values() for p, c in family.items() if p in points and p not in time]:
+            raise record.refusal(f"the column {quoted(lone[0])} has no column of times with its number. Add one.")
         times = [time[point] for point in points]
     else:
         kind = "wide, a column for each time"
         if any(not point or point.startswith("#") for point in points):
             raise pool.lacking("times", "--time")
         titles = {point: column.name for family in ratings.values() for point, column in family.items()}
-        times = made = [Column(titles[point], _constant(point, count)) for point in points]
+        times = [Column(titles[point], _constant(point, count)) for point in points]
+        pool.table.columns += times
         record.note(f"The times were taken from the names of the columns: {names(titles.values(), 4)}.")
     blank = Column("", np.full(count, np.nan))
     columns = {name: [family.get(point, blank) for point in points] for name, family in ratings.items()}
     columns = {name: found for name, found in columns.items() if any(c is not blank for c in found)}
-    return Layout(kind, identity, times, columns, made=[*made, blank])
+    pool.table.columns.append(blank)  # Columns that we make belong to the table, and lose rows with it.
+    pool.table.padded = True
+    return Layout(kind, identity, times, columns)
 
 
 def _constant(point: str, count: int) -> np.ndarray:
     return np.full(count, point, object) if ":" in point else np.full(count, float(point))
 
 
-def _account(layout: Layout, table: Table, options: Options, record: Record) -> None:
+def _join_dates(layout: Layout, pool: Pool) -> Column | None:
+    """Put a separate column of dates before the times of day, if some series goes on over several dates."""
+    dates, time = pool.guessed("date"), layout.times[0]
+    if layout.kind != "long" or not dates or not any(CLOCK.fullmatch(str(cell)) for cell in time.cells[:100]):
+        return None
+    days = pd.Series(dates[0].cells).map(as_text).str.removesuffix(" 00:00:00")
+    series = [pd.factorize(column.cells)[0] for column in layout.identity.values()]
+    if not days.mask(days == "").groupby(series).nunique().max() > 1:
+        return None
+    time.cells = as_cells([f"{d} {t}" if ":" in str(t) else t for d, t in zip(days, time.cells, strict=True)])
+    return dates[0]
+
+
+def _account(layout: Layout, table: Table, date: Column | None, options: Options, record: Record) -> None:
     roles = {role: [column] for role, column in layout.identity.items()} | {"time": layout.times}
+    if date:
+        roles["date"] = [date]
     if layout.measure_column:
         roles["measure"] = [layout.measure_column]
     used = {column for columns in (*roles.values(), *layout.ratings.values()) for column in columns}
@@ -150,12 +165,9 @@ def _account(layout: Layout, table: Table, options: Options, record: Record) -> 
     record.decided.update(
         layout=layout.kind + (", a column that names the measure" if layout.measure_column else ""),
         columns={role: [column.name for column in columns] for role, columns in roles.items()},
-        rating_columns={
-            name: [c.name for c in columns if c.name] for name, columns in layout.ratings.items()
-        },
+        rating_columns={name: [c.name for c in columns if c.name] for name, columns in layout.ratings.items()},
         ignored_columns=ignored,
     )
     passed_over = {heading(name).key for name in (*options.ignore, *(MEASURES if options.measure else ()))}
     if unexpected := [name for name in ignored if not passed_over & set(heading(name)[:2])]:
         record.note(f"Columns not used: {names(unexpected, 8)}. --measure names a column of ratings.")
-    table.columns += layout.made  # So that rows are left out of these too.

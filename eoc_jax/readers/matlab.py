@@ -24,7 +24,7 @@ _COMPRESSED = 15
 
 
 def read_matlab(data: bytes, options: Options, record: Record) -> Table:
-    if data.startswith(b"MATLAB 7.3"):
+    if data.startswith(b"MATLAB 7"):
         raise record.refusal("version 7.3 files are not read. In MATLAB, use save(name, '-v7').")
     _check_unpacked_size(data, record)
     with warnings.catch_warnings():
@@ -49,16 +49,15 @@ def read_matlab(data: bytes, options: Options, record: Record) -> Table:
     else:
         lengths = Counter(len(values) for values in fields.values() if not _is_ragged(values))
         length = len(fields[time]) if time else max(lengths, key=lambda n: n * lengths[n], default=0)
-        columns = {
-            n: values for n, values in fields.items() if len(values) == length and not _is_ragged(values)
-        }
+        columns = {n: values for n, values in fields.items() if len(values) == length and not _is_ragged(values)}
     if not columns:
         raise record.refusal(f"name the array of times with --time. The file has {names(fields)}.")
     if others := [name for name in fields if name not in columns]:
         record.note(f"Not read, because their size differs from that of the data: {names(others)}.")
     count = len(next(iter(columns.values())))
     check_shape(count, len(columns), record)
-    return Table([Column(name, as_cells(values)) for name, values in columns.items()], np.arange(count) + 1)
+    named = [Column(name, as_cells(values)) for name, values in columns.items()]
+    return Table(named, np.arange(count) + 1, padded=by_series)
 
 
 def _check_unpacked_size(data: bytes, record: Record) -> None:
@@ -119,9 +118,7 @@ def _from_series(
     fields: Mapping[str, np.ndarray], time: str, options: Options, record: Record
 ) -> dict[str, np.ndarray]:
     """One vector a participant, in cells or in a padded matrix, laid end to end as columns."""
-    ratings = _measures(fields, options) or [
-        name for name in fields if name != time and _is_ragged(fields[name])
-    ]
+    ratings = _measures(fields, options) or [name for name in fields if name != time and _is_ragged(fields[name])]
     if not ratings:
         raise record.refusal(f"name the array of ratings with --measure. The file has {names(fields)}.")
     in_columns = _series_in_columns(fields[time], fields[ratings[0]], options, record)
@@ -156,9 +153,7 @@ def _from_series(
 
 def _mismatch(time: str, lengths: list[int], name: str, found: list[int]) -> str:
     if len(found) != len(lengths):
-        return (
-            f"{quoted(time)} has {len(lengths)} series, but {quoted(name)} has {len(found)}. They must match."
-        )
+        return f"{quoted(time)} has {len(lengths)} series, but {quoted(name)} has {len(found)}. They must match."
     index = next(i for i in range(len(found)) if found[i] != lengths[i])
     return (
         f"series {index + 1} has {lengths[index]} times in {quoted(time)}, but {found[index]} ratings in "
@@ -182,9 +177,7 @@ def _series_in_columns(time: np.ndarray, rating: np.ndarray, options: Options, r
     else:
         rows, columns = _rises(time.astype(float)), _rises(time.T.astype(float))
         if rows and columns:  # Later participants may simply start later; then the padding tells.
-            rows, columns = (
-                not (gap[:, :-1] & ~gap[:, 1:]).any() for gap in (np.isnan(time), np.isnan(time.T))
-            )
+            rows, columns = (not (gap[:, :-1] & ~gap[:, 1:]).any() for gap in (np.isnan(time), np.isnan(time.T)))
     if rows == columns:
         raise record.refusal(
             "it is not clear whether a participant is a row or a column of the matrices. "

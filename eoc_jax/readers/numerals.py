@@ -38,10 +38,8 @@ def parse_numbers(
     stack: Stack, others: Sequence[Stack], options: Options, complaint: str
 ) -> Float[np.ndarray, " cells"]:
     """The stack's numbers, with NaN where missing. `others` may show which decimal mark the file uses."""
-    if stack.distinct.dtype == object:
-        values = _from_cells(stack, others, options, complaint)
-    else:
-        values = stack.distinct
+    is_text = stack.distinct.dtype == object
+    values = _from_cells(stack, others, options, complaint) if is_text else stack.distinct
     if (huge := np.flatnonzero(abs(values) > _LARGEST)).size:
         raise stack.refusal(int(huge[0]), complaint)
     return values[stack.codes] + 0.0  # Adding 0 turns -0 into 0.
@@ -52,13 +50,9 @@ def _from_cells(stack: Stack, others: Sequence[Stack], options: Options, complai
     absent = missing_words(options)
     for index in np.flatnonzero(np.isnan(point) & np.isnan(comma)):
         cell = stack.distinct[index]
-        if (
-            isinstance(cell, str)
-            and cell.translate(_SIGNS).casefold() not in absent
-            and cell.casefold() not in absent
-        ):
+        if isinstance(cell, str) and cell.translate(_SIGNS).casefold() not in absent and cell.casefold() not in absent:
             formula = " Open the file in Excel and save it, to calculate it." if cell.startswith("=") else ""
-            raise stack.refusal(index, complaint + formula)
+            raise stack.refusal(int(index), complaint + formula)
     percent = np.array([isinstance(cell, str) and cell.endswith("%") for cell in stack.distinct], bool)
     values = np.where(np.isnan(point), comma, point)
     if percent.any() and (abs(values[~percent]) > 0).any():
@@ -78,16 +72,12 @@ def _from_cells(stack: Stack, others: Sequence[Stack], options: Options, complai
         values[unsure] = (point if mark == "point" else comma)[unsure]
         if (grouped := unsure[abs(values[unsure]) >= 1000]).size and not options.decimal:
             example = f"{quoted(stack.distinct[grouped[0]])} was read as {values[grouped[0]]:g}"
-            stack.record.note(
-                f"{example}, since other numbers have a decimal {mark}. --decimal changes that."
-            )
+            stack.record.note(f"{example}, since other numbers have a decimal {mark}. --decimal changes that.")
     stack.record.decided["decimal_marks"] = sorted({*stack.record.decided.get("decimal_marks", ()), *marks})
     return values
 
 
-def _mark_of_file(
-    stack: Stack, unsure: np.ndarray, values: np.ndarray, others: Sequence[Stack]
-) -> str | None:
+def _mark_of_file(stack: Stack, unsure: np.ndarray, values: np.ndarray, others: Sequence[Stack]) -> str | None:
     """Settle `1.234` or `1,234` by the rest of the file, but only ever as a decimal, not as thousands."""
     written = {"point" if "." in stack.distinct[index].translate(_SIGNS) else "comma" for index in unsure}
     texts = (other.distinct for other in others if other.distinct.dtype == object)

@@ -37,7 +37,8 @@ def read_people(table: Table, layout: Layout, record: Record) -> pd.DataFrame:
     person, column = who["participant"], layout.identity["participant"]
     nameless = (person == "").to_numpy()
     has_data = np.logical_or.reduce([c.filled for columns in layout.ratings.values() for c in columns])
-    if (lost := nameless & has_data).any() and 2 * lost.sum() >= has_data.sum():
+    lost = nameless & has_data
+    if lost.sum() > 1 and 2 * lost.sum() >= has_data.sum():
         raise record.refusal(
             f"there is no participant here, nor in {counted(int(lost.sum()) - 1, 'other row')}. Write the "
             "name in every row; in Excel, unmerge the cells and fill down.",
@@ -47,6 +48,7 @@ def read_people(table: Table, layout: Layout, record: Record) -> pd.DataFrame:
         "no participant": nameless,
         "a repeat of the header": (person == column.name).to_numpy() & _repeats_name(layout),
         "a summary of other rows": _summaries(person),
+        "a remark below the table": _remarks(person, has_data),
         "a Qualtrics preview": _previews(table, record),
     }
     for reason, rows in reasons.items():
@@ -82,6 +84,13 @@ def _summaries(person: pd.Series) -> np.ndarray:
     return person.isin([n for n in last if _SUMMARY.fullmatch(n) or _MAYBE_INITIALS.fullmatch(n)]).to_numpy()
 
 
+def _remarks(person: pd.Series, has_data: np.ndarray) -> np.ndarray:
+    """Sentences in the column of participants, below the last rating."""
+    below = ~np.logical_or.accumulate(has_data[::-1])[::-1]
+    sentences = [name for name in person[below] if name.count(" ") > 3 or ": " in name or name[:1] in "#*"]
+    return below & person.isin(sentences).to_numpy() & (person != "").to_numpy()
+
+
 def _previews(table: Table, record: Record) -> np.ndarray:
     found = np.zeros(len(table.rows), bool)
     if "Qualtrics" in record.decided["format"]:
@@ -103,15 +112,15 @@ def _without_blanks(who: pd.DataFrame, role: str, table: Table, record: Record) 
             f"Write the {role} in every row.",
             f"row {table.rows[first]}",
         )
-    record.note(
-        f"Without a {role}, and put under {NO_NAME!r}: {names(who['participant'][blank].unique(), 4)}."
-    )
+    record.note(f"Without a {role}, and put under {NO_NAME!r}: {names(who['participant'][blank].unique(), 4)}.")
     return who[role].astype(object).mask(blank, NO_NAME).astype("category")
+
+
+def _likeness(name: str) -> str:
+    return plain(name).removesuffix(".0")
 
 
 def _note_lookalikes(found: pd.Series, role: str, record: Record) -> None:
     spellings = pd.Series(found.cat.categories, dtype=object)
-    if (alike := spellings[spellings.map(plain).duplicated(keep=False)]).size:
-        record.note(
-            f"These {role}s differ only in case, and were kept apart: {names(sorted(alike, key=plain), 6)}."
-        )
+    if (alike := spellings[spellings.map(_likeness).duplicated(keep=False)]).size:
+        record.note(f"These {role}s look alike, but were kept apart: {names(sorted(alike, key=_likeness), 6)}.")

@@ -8,11 +8,28 @@ A dropped report becomes NaN, so that its series keeps its place.
 import numpy as np
 import pandas as pd
 
+from eoc_jax.readers.options import Options
 from eoc_jax.readers.record import Record, counted
 from eoc_jax.readers.vocabulary import PARTS
 
 
-def with_ci(reports: pd.DataFrame, record: Record) -> pd.DataFrame:
+def applied(reports: pd.DataFrame, wants_ci: bool, options: Options, record: Record) -> pd.DataFrame:
+    found = set(reports["measure"].unique())
+    has_parts = set(PARTS) <= found
+    if has_parts and "CI" in found:
+        _compare_ci(reports, record)
+    elif has_parts and wants_ci:
+        reports = _with_ci(reports, record)
+    _settle_ties(reports, options.ties, record)
+    record.decided["drop_incomplete"] = options.drop_incomplete
+    if options.drop_incomplete:
+        if not has_parts:
+            raise record.refusal("--drop-incomplete needs both CII and CIF, and the file lacks one.")
+        _drop_incomplete(reports, record)
+    return reports
+
+
+def _with_ci(reports: pd.DataFrame, record: Record) -> pd.DataFrame:
     """Add CI = CIF - CII for everyone who has either."""
     either = reports[reports["measure"].isin(PARTS)].drop_duplicates("occasion")
     record.decided["derived"] = {"CI": "CIF - CII"}
@@ -20,7 +37,7 @@ def with_ci(reports: pd.DataFrame, record: Record) -> pd.DataFrame:
     return pd.concat([reports, derived], ignore_index=True)
 
 
-def compare_ci(reports: pd.DataFrame, record: Record) -> None:
+def _compare_ci(reports: pd.DataFrame, record: Record) -> None:
     """Say so if the file's own CI is not CIF - CII."""
     own = reports[reports["measure"] == "CI"]
     value, difference = own["value"].to_numpy(), _difference(reports, own["occasion"])
@@ -35,7 +52,7 @@ def compare_ci(reports: pd.DataFrame, record: Record) -> None:
         record.note(f"The file's own CI was used, and it {how}. To derive CI instead, use --ignore CI.")
 
 
-def settle_ties(reports: pd.DataFrame, rule: str, record: Record) -> None:
+def _settle_ties(reports: pd.DataFrame, rule: str, record: Record) -> None:
     rated = reports.dropna(subset=["time", "value"])
     tied = rated[rated.duplicated(["person", "measure", "time"], keep=False)]
     record.decided["ties"] = {"rule": rule, "rows": sorted(set(tied["row"].tolist()))}
@@ -46,12 +63,12 @@ def settle_ties(reports: pd.DataFrame, rule: str, record: Record) -> None:
         restarts = " If time starts again in each run, name the column of runs with --condition."
         record.note(
             f"{counted(tied['occasion'].nunique(), 'report')} share a time within a series, "
-            f"first in row {tied['row'].min()}. All were kept; --ties drop drops them, as the paper does."
+            f"first in row {tied['row'].min()}. All were kept. To drop them as the paper does: --ties drop."
             + (restarts if 2 * len(tied) > len(rated) else "")
         )
 
 
-def drop_incomplete(reports: pd.DataFrame, record: Record) -> None:
+def _drop_incomplete(reports: pd.DataFrame, record: Record) -> None:
     lacking = np.isnan(_difference(reports, reports["occasion"])) & reports["measure"].isin([*PARTS, "CI"])
     record.leave_out(reports["row"][lacking & reports["value"].notna()], "only one of CII and CIF")
     reports.loc[lacking, "value"] = np.nan

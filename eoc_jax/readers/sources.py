@@ -77,9 +77,7 @@ def _contents(path: Path, record: Record) -> bytes:
     except FileNotFoundError:
         raise record.refusal("there is no such file. Check its name and folder.") from None
     except OSError as error:
-        raise record.refusal(
-            f"it cannot be opened ({error.strerror}). Name a file that you may read."
-        ) from None
+        raise record.refusal(f"it cannot be opened ({error.strerror}). Name a file that you may read.") from None
     check_limit("bytes", len(data), record)
     if not data or data.isspace():
         raise record.refusal("it is empty. Export the data again.")

@@ -39,8 +39,11 @@ class Column:
 
 @dataclass
 class Table:
+    """`padded` says that short series are filled up with empty cells, which are no missing ratings."""
+
     columns: list[Column]
     rows: Int[np.ndarray, " rows"]
+    padded: bool = False
 
     def keep(self, kept: Bool[np.ndarray, " rows"]) -> None:
         if not kept.all():

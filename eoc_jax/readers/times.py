@@ -14,9 +14,7 @@ from eoc_jax.readers.record import Record, names
 from eoc_jax.readers.table import Stack, as_text
 from eoc_jax.readers.vocabulary import heading, unit_of
 
-_COMPLAINT = (
-    "is not a time. Write a number, h:mm:ss or a timestamp; if it marks a missing time, use --missing."
-)
+_COMPLAINT = "is not a time. Write a number, h:mm:ss or a timestamp; if it marks a missing time, use --missing."
 # Counts since 1970, by their number in a second. They are recognised from 2001 to 2096.
 _EPOCHS = {"epoch-s": 1.0, "epoch-ms": 1e3, "epoch-µs": 1e6, "epoch-ns": 1e9}
 _EXCEL_DAYS = (36_526, 73_051)  # The years 2000 to 2099.
@@ -41,9 +39,7 @@ def parse_times(
     options: Options,
 ) -> Times:
     """NaN where missing. `series` and `sitting` number each cell's person and the people beside them."""
-    units = {
-        column.unit or heading(column.name).unit or heading(column.label).unit for column in stack.columns
-    } - {""}
+    units = {column.unit or heading(column.name).unit or heading(column.label).unit for column in stack.columns} - {""}
     if len(units) > 1:
         raise stack.record.refusal(f"the times are in different units, {names(sorted(units))}. Use one.")
     unit = units.pop() if units else ""
@@ -71,14 +67,10 @@ def parse_times(
         return Times(values, "s", form, True)
     if form == "m:ss" or options.origin == "none" or np.nanmax(values) >= DAY:
         return Times(values, "s", form, False)
-    return _elapsed_or_time_of_day(
-        values, form, any(m["half"] for m in matches.values()), sitting, stack.record
-    )
+    return _elapsed_or_time_of_day(values, form, any(m["half"] for m in matches.values()), sitting, stack.record)
 
 
-def _elapsed_or_time_of_day(
-    values: np.ndarray, form: str, am_pm: bool, sitting: np.ndarray, record: Record
-) -> Times:
+def _elapsed_or_time_of_day(values: np.ndarray, form: str, am_pm: bool, sitting: np.ndarray, record: Record) -> Times:
     """No discussion has its first report after five hours, so such times show the clock on the wall."""
     unwrapped = _past_midnight(values, sitting)
     spans = pd.Series(unwrapped).groupby(sitting).agg(["min", "max"])
@@ -95,19 +87,12 @@ def _elapsed_or_time_of_day(
     return Times(values, "s", form, False)
 
 
-def _from_numbers(
-    stack: Stack, series: np.ndarray, others: Sequence[Stack], unit: str, options: Options
-) -> Times:
+def _from_numbers(stack: Stack, series: np.ndarray, others: Sequence[Stack], unit: str, options: Options) -> Times:
     values = parse_numbers(stack, others, options, _COMPLAINT)
     # A code such as 99 or 0 is also a possible time, so only the negative ones apply here.
     values[np.isin(values, [code for code in missing_codes(options) if code < 0])] = np.nan
-    coded = np.isin(values, _CODES)
-    if coded.any() and not (values[~coded] < 0).any() and options.time_format != "number":
-        raise stack.refusal_at(
-            int(coded.argmax()),
-            f"looks like a code for a missing time. If so, use --missing {values[coded][0]:g}; "
-            "if not, use --time-format number.",
-        )
+    if options.time_format != "number":
+        _refuse_disguises(values, stack)
     form = options.time_format or _guessed_form(values, series, unit)
     if form == "excel":
         seconds = np.round(values * DAY, 3)
@@ -117,10 +102,22 @@ def _from_numbers(
         return Times((values - start) / _EPOCHS[form], "s", f"{form.removeprefix('epoch-')} since 1970", True)
     stated = options.time_unit and (unit_of(options.time_unit) or options.time_unit)
     if stated and unit and stated != unit:
-        stack.record.note(
-            f"The header gives the times in {unit}. --time-unit renames them {stated}, unconverted."
-        )
+        stack.record.note(f"The header gives the times in {unit}. --time-unit renames them {stated}, unconverted.")
     return Times(values, stated or unit, "numbers", False)
+
+
+def _refuse_disguises(values: np.ndarray, stack: Stack) -> None:
+    """Numbers that are probably something other than a count of time."""
+    coded, dated = np.isin(values, _CODES), values >= 1e12
+    doubts = {
+        "a code for a missing time. If so, use --missing {:g}": coded & ~(values[~coded] < 0).any(),
+        "a date run together. If so, write it as 2024-03-04 10:00:00": (values > 2e13) & (values < 2.1e13),
+        "no timestamp, unlike other times. If so, empty or correct it": (values < 1e9) & dated.any(),
+    }
+    for doubt, cells in doubts.items():
+        if cells.any():
+            complaint = f"looks like {doubt.format(values[cells][0])}; if not, use --time-format number."
+            raise stack.refusal_at(int(cells.argmax()), complaint)
 
 
 def _guessed_form(values: np.ndarray, series: np.ndarray, unit: str) -> str:

@@ -27,6 +27,7 @@ _SYNONYMS = {
         f"(group|grp|team|dyad|discussion|discussiongroup|gruppe|grup|groupe|grupo){_NUMBERED}",
     ),
     "condition": ("condition", f"(condition|cond|treatment|bedingung|conditie|condicion){_NUMBERED}"),
+    "date": ("date|datum",),
     "measure": ("measure", "measurename|variable"),
     "value": ("value", "rating|confidence|score"),
     "CII": ("cii", "ydatacii"),
@@ -34,8 +35,7 @@ _SYNONYMS = {
     "CI": ("ci", "ydataci"),
     "confidence": (
         "confidence",
-        "(conf|confidence|certainty)(rating|level|score)?|ydata|"
-        "sicherheit|konfidenz|incredere|confiance|confianza",
+        "(conf|confidence|certainty)(rating|level|score)?|ydata|sicherheit|konfidenz|incredere|confiance|confianza",
         "ratings?|value",
     ),
 }

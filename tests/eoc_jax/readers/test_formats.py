@@ -147,9 +147,7 @@ def test_unclear_matlab_data_are_refused(mat, variables, words):
 def test_the_public_matlab_file(public_data):
     path = public_data / "bang2017" / "exp4-S.mat"
     study = read_study(path, participant="sbjID", time="trial", measure="sbjConfidence")
-    raw = pd.DataFrame(
-        {k: v for k, v in scipy.io.loadmat(path, simplify_cells=True)["data"].items() if len(v) > 1e4}
-    )
+    raw = pd.DataFrame({k: v for k, v in scipy.io.loadmat(path, simplify_cells=True)["data"].items() if len(v) > 1e4})
     assert list(study.series["reports"]) == [240] * (38 * 4)
     assert list(study.value) == list(raw.sort_values(["condition", "sbjID", "trial"])["sbjConfidence"])
 

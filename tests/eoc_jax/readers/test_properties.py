@@ -10,9 +10,7 @@ from hypothesis import strategies as st
 from eoc_jax import InputError, read_study
 from eoc_jax.study import fingerprint
 
-NAMES = st.sampled_from(
-    ["007", "7", "NA", "nan", "Ştefan", "a,b", "a;b", 'say "x"', "=1+1", "1,5", "Subject 1"]
-)
+NAMES = st.sampled_from(["007", "7", "NA", "nan", "Ştefan", "a,b", "a;b", 'say "x"', "=1+1", "1,5", "Subject 1"])
 TIMES = st.floats(0, 1e4) | st.integers(0, 5000).map(float)
 RATINGS = st.floats(-8, 8) | st.just(np.nan)
 REPORTS = st.lists(st.tuples(NAMES, TIMES, RATINGS), min_size=1, max_size=20).map(
@@ -60,11 +58,7 @@ def test_the_order_of_rows_and_columns_is_immaterial(frame, seed):
 
 
 @settings(max_examples=8)
-@given(
-    st.lists(
-        st.tuples(st.integers(1, 3), st.integers(0, 120), st.integers(0, 7), st.integers(0, 7)), min_size=1
-    )
-)
+@given(st.lists(st.tuples(st.integers(1, 3), st.integers(0, 120), st.integers(0, 7), st.integers(0, 7)), min_size=1))
 def test_number_types_agree(rows):
     frame = pd.DataFrame(rows, columns=["participant", "time", "CII", "CIF"])
     kinds = ("int8", "uint8", "int64", "Int64", "float32", "float64", "category", object, str)

@@ -34,6 +34,7 @@ SAME = {
     "other synonyms": CLEAN.replace("participant,time,confidence", "ppt_no,elapsed_ms,Certainty (1-7)"),
     "units row": CLEAN.replace("\n", "\n,s,points\n", 1),
     "two files joined": CLEAN.replace("Ştefan", "participant,time,confidence\nŞtefan"),
+    "footnote": CLEAN + "\nNote: the scale was explained twice\n",
     "totals": CLEAN + "Mean,410,1.8\nSD,684,2.5\n",
 }
 
@@ -49,10 +50,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(read, rows, content):
     ("encoding", "name"),
     [
         *(("cp1252", name) for name in ("Müller", "François", "Muñoz", "João", "Søren", "Hélène", "Niccolò")),
-        *(
-            ("cp1250", name)
-            for name in ("Ştefan", "Mălina", "Ionuţ", "Dvořák", "Łukasz", "Erdős", "Petrović")
-        ),
+        *(("cp1250", name) for name in ("Ştefan", "Mălina", "Ionuţ", "Dvořák", "Łukasz", "Erdős", "Petrović")),
         ("cp1251", "Иван"),
     ],
 )

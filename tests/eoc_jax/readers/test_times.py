@@ -61,6 +61,8 @@ def test_plain_numbers_stay_as_written(read, times):
         (["0:00:10", "0:61:00"], "row 3"),
         (["10.05.30", "10.06.00"], "not a time"),
         (["2024-03-04 10:00Z", "2024-03-04 10:01"], "time zone"),
+        ([1709546400000, 0], "row 3"),
+        ([20240304100000], "run together"),
         ([0, 30, -999], "--missing -999"),
     ],
 )
@@ -71,6 +73,12 @@ def test_an_unclear_time_is_refused(refusal, times, word):
 @pytest.mark.parametrize("header", ["time (mm:ss)", "Time (min)"])
 def test_the_header_can_settle_a_short_clock(read, header):
     assert list(read(table(["12:30"], header)).time) == [750]
+
+
+def test_a_separate_column_of_dates_counts_where_a_series_needs_it(read):
+    study = read("id,date,time,confidence / a,2024-03-04,10:00:00,1 / a,2024-03-05,09:00:00,2")
+    assert (list(study.time / 3600), list(study.value)) == ([0, 23], [1, 2])
+    assert list(read("id,date,time,confidence / a,03/04,0:00:10,1 / b,04/04,0:00:20,2").time) == [10, 20]
 
 
 def sittings(*spans):
@@ -103,16 +111,12 @@ def test_without_groups_a_sitting_shares_its_origin(read):
     assert list(read(content).time / 60) == [0, 5, 1, 6, 0, 2]
 
 
-@pytest.mark.parametrize(
-    ("times", "word"), [(["2:05:00", "2:06:00"], "--origin"), (["12:59:00", "1:01:00"], "noon")]
-)
+@pytest.mark.parametrize(("times", "word"), [(["2:05:00", "2:06:00"], "--origin"), (["12:59:00", "1:01:00"], "noon")])
 def test_a_possible_twelve_hour_clock_is_noted(read, notes, times, word):
     assert word in notes(read(table(times)))
 
 
-@pytest.mark.parametrize(
-    "start", [pd.Timedelta(0), pd.Timestamp("2024-03-04"), pd.Timestamp("2024-03-04", tz="CET")]
-)
+@pytest.mark.parametrize("start", [pd.Timedelta(0), pd.Timestamp("2024-03-04"), pd.Timestamp("2024-03-04", tz="CET")])
 def test_the_time_types_of_pandas(start):
     time = start + pd.to_timedelta([0, 90.5, None], unit="s")
     study = read_study(pd.DataFrame({"participant": "a", "time": time, "confidence": [1, 2, 3]}))
