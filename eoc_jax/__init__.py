@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from eoc_jax.curves import general, objective, subjective
     from eoc_jax.errors import InputError
     from eoc_jax.example import example_study
+    from eoc_jax.least_squares.coefficients import fit_coefficients
     from eoc_jax.least_squares.fitting import fit
     from eoc_jax.least_squares.results import Fits
     from eoc_jax.params import Params
@@ -23,6 +24,7 @@ _HOMES = {
     "Study": "study",
     "example_study": "example",
     "fit": "least_squares.fitting",
+    "fit_coefficients": "least_squares.coefficients",
     "general": "curves",
     "objective": "curves",
     "read_study": "readers",
@@ -37,6 +39,7 @@ __all__ = [
     "Study",
     "example_study",
     "fit",
+    "fit_coefficients",
     "general",
     "objective",
     "read_study",

@@ -44,13 +44,12 @@ def general(t: Times, params: Params, width: Width = 0.0) -> Curve:
 
 
 def _objective(t: Values, k: dict[str, Values], width: Width) -> Values:
-    equilibrium = k["gamma1"] / k["beta1"]
-    relaxed = pulse(lambda s: -jnp.expm1(-k["beta1"] * s), t, k["m"], k["n"], width)
-    return (
-        equilibrium
-        + (k["theta01"] - equilibrium) * jnp.exp(-k["beta1"] * t)
-        - k["d1"] * k["p"] / k["beta1"] * relaxed
-    )
+    def relaxed(s: Values) -> Values:
+        # In this form a slow beta1 loses no digits to a large equilibrium gamma1 / beta1.
+        return -jnp.expm1(-k["beta1"] * s) / k["beta1"]
+
+    forcing = k["d1"] * k["p"] * pulse(relaxed, t, k["m"], k["n"], width)
+    return k["theta01"] * jnp.exp(-k["beta1"] * t) + k["gamma1"] * relaxed(t) - forcing
 
 
 def _oscillation(t: Values, k: dict[str, Values], width: Width) -> Values:
@@ -61,9 +60,7 @@ def _oscillation(t: Values, k: dict[str, Values], width: Width) -> Values:
     return swing * c + (alpha * swing + k["dtheta0"]) * s + k["e"] * k["p"] * kicked
 
 
-def _aligned(
-    t: Times, params: Params, width: Width, **more: Coefficient
-) -> tuple[Values, dict[str, Values], Width]:
+def _aligned(t: Times, params: Params, width: Width, **more: Coefficient) -> tuple[Values, dict[str, Values], Width]:
     """Give all inputs one floating type and one rank, with the reports on the last axis."""
     is_number = isinstance(width, int | float)
     if is_number and not width >= 0:

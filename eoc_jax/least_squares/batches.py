@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import optax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Int
 
 from eoc_jax.devices import cores
-from eoc_jax.least_squares.linear import BLOCK
+from eoc_jax.least_squares.descent import Optimizer
+from eoc_jax.least_squares.linear import BLOCK, CPU_OPTIONS
 from eoc_jax.least_squares.problem import Problem
 from eoc_jax.least_squares.search import Found, Settings, search
 
@@ -26,7 +26,7 @@ class Program(NamedTuple):
     length: int
     sigmoid: bool
     dtype: np.dtype
-    optimizer: optax.GradientTransformation | None
+    optimizer: Optimizer
     devices: tuple[jax.Device, ...]
 
     @property
@@ -73,10 +73,8 @@ def solve(program: Program, problem: Problem, settings: Settings) -> tuple[Found
 @lru_cache(maxsize=32)
 def compiled(program: Program) -> jax.stages.Compiled:
     """The search, compiled once for all threads and all later studies."""
-    # XLA would split each small loop over the cores, which costs several times what it gains.
-    options = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"} if program.on_cpu else {}
     with jax.enable_x64(True):
-        return sharded(program).lower(*arguments(program)).compile(options)
+        return sharded(program).lower(*arguments(program)).compile(CPU_OPTIONS if program.on_cpu else None)
 
 
 def sharded(program: Program) -> Any:
@@ -99,9 +97,7 @@ def arguments(program: Program) -> tuple[Problem, Settings]:
     count = jax.ShapeDtypeStruct((), np.int32)
     return (
         Problem(reports, reports, reports, each, each if program.sigmoid else None),
-        Settings(
-            jax.ShapeDtypeStruct((), program.dtype), count, count, jax.ShapeDtypeStruct((5,), np.uint32)
-        ),
+        Settings(jax.ShapeDtypeStruct((), program.dtype), count, count, jax.ShapeDtypeStruct((5,), np.uint32)),
     )
 
 

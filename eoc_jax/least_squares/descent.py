@@ -1,6 +1,6 @@
 """Downhill from many starts at once, by the default step or by any optax optimiser."""
 
-from typing import Any
+from typing import Any, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -8,28 +8,41 @@ import optax
 from jaxtyping import Array, Bool, Float
 
 from eoc_jax.least_squares.linear import where_lanes
-from eoc_jax.least_squares.marquardt import levenberg_marquardt
-from eoc_jax.least_squares.problem import Point
-from eoc_jax.least_squares.projection import Objective, Solution
+from eoc_jax.least_squares.marquardt import Box, Point, levenberg_marquardt
+
+Optimizer = optax.GradientTransformation | None
 
 # Without the curvature, an optimiser needs this many steps for each of Levenberg-Marquardt's.
 FIRST_ORDER_STEPS = 10
 
 
+class Objective(Protocol):
+    """A sum of squares in each lane. A solution is a pytree of lanes with the fields `point` and `objective`."""
+
+    @property
+    def data(self) -> Any:
+        """A pytree of all that differs between the lanes."""
+
+    def value(self, point: Point) -> Float[Array, " lanes"]:
+        """The objective, for line searches."""
+
+    def expand(self, point: Point) -> tuple[Any, Point, Float[Array, "unknowns unknowns lanes"]]:
+        """The solution at `point`, and the gradient and Gauss-Newton curvature there."""
+
+    def unsolved(self, point: Point) -> Any:
+        """A solution whose objective is infinite."""
+
+    def _replace(self, *, data: Any) -> Self: ...
+
+
 def descend(
-    objective: Objective,
-    start: Point,
-    forced: Bool[Array, " #lanes"],
-    steps: int,
-    optimizer: optax.GradientTransformation | None,
-) -> tuple[Solution, Float[Array, " lanes"]]:
-    """The best solution on the way from each start, and the best objective before the last quarter of it."""
-    # The unforced model keeps both switches at 1, which means never.
-    lower = jnp.where((jnp.arange(5) >= 3)[:, None] & ~forced[None], 1, 0).astype(start.dtype)
+    objective: Objective, start: Point, box: Box, steps: int, optimizer: Optimizer
+) -> tuple[Any, Bool[Array, " lanes"]]:
+    """The best solution on the way from each start, and whether the last quarter gained under 1%."""
     if optimizer is None:
-        rule = levenberg_marquardt(0.0, 1.0)
+        rule = levenberg_marquardt(box)
     else:
-        rule, steps = _in_each_lane(optimizer, objective), steps * FIRST_ORDER_STEPS
+        rule, steps = _in_each_lane(optimizer, objective, box), steps * FIRST_ORDER_STEPS
 
     def step(index: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         point, state, best, earlier = carry
@@ -37,29 +50,30 @@ def descend(
         updates, state = rule.update(gradient, state, point, value=here.objective, curvature=curvature)
         best = where_lanes(here.objective < best.objective, here, best)
         earlier = jnp.where(index < steps - steps // 4, best.objective, earlier)
-        return jnp.clip(point + updates.astype(point.dtype), lower, 1), state, best, earlier
+        return jnp.clip(point + updates.astype(point.dtype), box.lower, box.upper), state, best, earlier
 
-    worst = jnp.full_like(start[0], jnp.inf)
-    nothing = Solution(start, worst, worst, jnp.zeros_like(start, shape=(6, len(worst))), worst)
-    return jax.lax.fori_loop(0, steps, step, (start, rule.init(start), nothing, worst))[2:]
+    nothing = objective.unsolved(start)
+    _, _, best, earlier = jax.lax.fori_loop(0, steps, step, (start, rule.init(start), nothing, nothing.objective))
+    return best, earlier - best.objective <= 0.01 * best.objective + 1e-9
 
 
 def _in_each_lane(
-    optimizer: optax.GradientTransformation, objective: Objective
+    optimizer: optax.GradientTransformation, objective: Objective, box: Box
 ) -> optax.GradientTransformationExtraArgs:
     """Give each lane its own copy, so that a shared norm or line search cannot tie the series together."""
     rule = optax.with_extra_args_support(optimizer)
 
-    def update_one(gradient: Array, state: Any, point: Array, value: Array, problem: Any) -> Any:
-        alone = objective._replace(problem=jax.tree.map(lambda x: x[..., None], problem))
+    def update_one(gradient: Array, state: Any, point: Array, value: Array, data: Any, bounds: Any) -> Any:
+        alone = objective._replace(data=jax.tree.map(lambda x: x[..., None], data))
 
         def value_fn(x: Array) -> Array:
-            return alone.value(jnp.clip(x, 0, 1)[:, None])[0]
+            return alone.value(jnp.clip(x, *bounds)[:, None])[0]
 
         return rule.update(gradient, state, point, value=value, grad=gradient, value_fn=value_fn)
 
-    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> Any:
+    def update(updates: Any, state: Any, params: Any = None, **extra: Any) -> Any:
+        bounds = [jnp.broadcast_to(x, params.shape) for x in (box.lower, box.upper)]
         each = jax.vmap(update_one, in_axes=-1, out_axes=-1)
-        return each(gradient, state, params, extra["value"], objective.problem)
+        return each(updates, state, params, extra["value"], objective.data, bounds)
 
     return optax.GradientTransformationExtraArgs(jax.vmap(rule.init, in_axes=-1, out_axes=-1), update)

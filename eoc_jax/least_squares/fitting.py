@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral, Real
 
 import numpy as np
 import optax
 from numpy.typing import DTypeLike
 
 from eoc_jax.devices import select
-from eoc_jax.errors import InputError
 from eoc_jax.least_squares.batches import Program, batches, bucket, compiled, solve
+from eoc_jax.least_squares.options import check
 from eoc_jax.least_squares.problem import pose, units_of
 from eoc_jax.least_squares.results import Fits
 from eoc_jax.least_squares.search import Settings
@@ -57,16 +56,14 @@ def fit(
     Returns:
         A row for every series, with a `status` that says how its fit ended or why it has none.
     """
-    _check(study, width, effort, optimizer, ridge, seed)
-    precision, devices = _precision(dtype), tuple(select(device))
-    rounds = (np.int32(math.ceil(count * effort)) for count in (1, CYCLE))
-    settings = Settings(precision.type(ridge), *rounds, scramble(seed))  # type: ignore[call-arg]
+    check(study, width=width, effort=effort, optimizer=optimizer, ridge=ridge, dtype=dtype, seed=seed)
+    precision, devices = np.dtype(dtype), tuple(select(device))
+    unforced_rounds, forced_rounds = (np.int32(math.ceil(count * effort)) for count in (1, CYCLE))
+    settings = Settings(precision.type(ridge), unforced_rounds, forced_rounds, scramble(seed))
     study = study if measure is None else study.select(measure)
     table = Table(study, width)
     lengths = bucket(np.diff(study.offsets)[table.pending])
-    programs = [
-        Program(int(length), width > 0, precision, optimizer, devices) for length in np.unique(lengths)
-    ]
+    programs = [Program(int(length), width > 0, precision, optimizer, devices) for length in np.unique(lengths)]
     for program in programs:
         progress("Compiling the fit", 0, 0)
         compiled(program)
@@ -83,35 +80,3 @@ def fit(
             done += len(rows)
     progress("Fitting", done, done)
     return Fits(study, table.to_frame())
-
-
-def _check(
-    study: object, width: object, effort: object, optimizer: object, ridge: object, seed: object
-) -> None:
-    def finite(x: object) -> float:
-        return float(x) if isinstance(x, Real) and math.isfinite(x) else math.nan
-
-    if not isinstance(study, Study):
-        raise InputError(f"fit takes a Study, not a {type(study).__name__}. Make one with read_study.")
-    rules = (
-        ("width", width, finite(width) >= 0, "0 for a Heaviside step, or a positive time for a sigmoid"),
-        ("effort", effort, 0 < finite(effort) <= 1000, "a number above 0 and up to 1000; 1 is the usual"),
-        ("ridge", ridge, finite(ridge) >= 0, "0 or a small positive number"),
-        ("seed", seed, isinstance(seed, Integral) and int(seed) >= 0, "a whole number of 0 or more"),
-        (
-            "optimizer",
-            optimizer,
-            optimizer is None or isinstance(optimizer, optax.GradientTransformation),
-            "an optax optimiser, such as optax.adam(0.02)",
-        ),
-    )
-    for name, given, holds, remedy in rules:
-        if not holds:
-            raise InputError(f"{name} is {given!r}. Use {remedy}.")
-
-
-def _precision(dtype: DTypeLike) -> np.dtype:
-    for known in map(np.dtype, ("float64", "float32")):
-        if known == dtype:
-            return known
-    raise InputError(f"dtype is {dtype!r}. Choose 'float64' or 'float32'.")

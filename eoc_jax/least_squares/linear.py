@@ -1,10 +1,11 @@
-"""Small dense linear algebra for many problems at once, with the problems on the last axis.
+"""Small dense linear algebra for many problems at once, one in each lane of the last axis.
 
 LAPACK would take the matrices one by one. Here each step is one vectorised pass over all of them.
 """
 
 import functools
 import operator
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 import jax
@@ -15,26 +16,37 @@ Tree = TypeVar("Tree")
 
 BLOCK = 16
 
+# The first pass splits each small loop over the cores, which costs several times what it gains. The
+# second removes the barriers of `stored` before they can act. Both matter to the speed alone.
+CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
 
-def inner(
-    left: Float[Array, "i reports lanes"], right: Float[Array, "j reports lanes"]
-) -> Float[Array, "i j lanes"]:
+
+def stored(arrays: Tree) -> Tree:
+    """Have XLA compute these once. Otherwise it repeats cheap-looking work inside every loop that uses it."""
+    return jax.lax.optimization_barrier(arrays)
+
+
+def total(terms: Iterable[Array]) -> Array:
+    """A short sum written out: one vectorised loop, several times as fast on a CPU as a reduction or a dot."""
+    return functools.reduce(operator.add, terms)
+
+
+def stack(columns: Sequence[Float[Array, "reports lanes"]]) -> Float[Array, "columns reports lanes"]:
+    """`jnp.stack`, with each column computed in a loop of its own."""
+    return stored(jnp.stack(stored(list(columns))))
+
+
+def inner(left: Float[Array, "i reports lanes"], right: Float[Array, "j reports lanes"]) -> Float[Array, "i j lanes"]:
     """The inner product of each column of `left` with each of `right`. `BLOCK` divides the reports."""
 
     def block(start: int | Array) -> Array:
-        # Written out, the sum is one vectorised loop, four times as fast on a CPU as a reduction or a dot.
         a, b = (jax.lax.dynamic_slice_in_dim(x, start, BLOCK, axis=1) for x in (left, right))
-        return functools.reduce(operator.add, (a[:, None, k] * b[None, :, k] for k in range(BLOCK)))
+        return total(a[:, None, k] * b[None, :, k] for k in range(BLOCK))
 
     if left.shape[1] == BLOCK:
-        return block(0)
+        return stored(block(0))
     zeros = jnp.zeros_like(left, shape=(len(left), len(right), left.shape[2]))
-    return jax.lax.fori_loop(0, left.shape[1] // BLOCK, lambda k, total: total + block(k * BLOCK), zeros)
-
-
-def combine(columns: Float[Array, "i reports lanes"], weights: Float[Array, "i lanes"]) -> Array:
-    """The weighted sum of the columns."""
-    return functools.reduce(operator.add, (columns[k] * weights[k][None] for k in range(len(weights))))
+    return jax.lax.fori_loop(0, left.shape[1] // BLOCK, lambda k, sums: sums + block(k * BLOCK), zeros)
 
 
 def add_diagonal(matrix: Float[Array, "i j lanes"], diagonal: Float[Array, "#i #lanes"]) -> Array:
@@ -48,14 +60,20 @@ def eliminate(matrix: Float[Array, "i j lanes"], count: int) -> Float[Array, "i 
     `A` is positive semi-definite, of size `count`. An unknown whose column the earlier ones already span
     is set to 0.
     """
-    row = jnp.arange(len(matrix))[:, None, None]
-    rounding = 8 * jnp.finfo(matrix.dtype).eps
-    floors = [rounding * matrix[k, k] + 1e-30 for k in range(count)]
-    for k, floor in enumerate(floors):
-        pivot, rest = matrix[k, 0], matrix[:, 1:]
-        scaled = (rest[k] / jnp.where(pivot > floor, pivot, jnp.inf)[None])[None]
-        matrix = jnp.where(row == k, scaled, rest - matrix[:, :1] * scaled)
-    return matrix
+    rows = jnp.arange(len(matrix), dtype=int)[:, None, None]
+    rounding = 8 * float(jnp.finfo(matrix.dtype).eps)
+
+    def at(x: Array, k: Array, axis: int) -> Array:
+        return jax.lax.dynamic_index_in_dim(x, k, axis, allow_negative_indices=False)
+
+    def step(k: Array, reduced: Array) -> Array:
+        row = at(reduced, k, 0)
+        pivot, floor = at(row, k, 1), rounding * at(at(matrix, k, 0), k, 1) + 1e-30
+        scaled = row * jnp.where(pivot > floor, 1 / jnp.maximum(pivot, floor), 0.0)
+        return jnp.where(rows == k, scaled, reduced - at(reduced, k, 1) * scaled)
+
+    # Unrolled, the steps run no faster and take longer to compile.
+    return jax.lax.fori_loop(0, count, step, matrix)[:, count:]
 
 
 def where_lanes(condition: Bool[Array, " lanes"], chosen: Tree, otherwise: Tree) -> Tree:

@@ -6,9 +6,20 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
-from eoc_jax.least_squares.linear import add_diagonal, eliminate, where_lanes
+from eoc_jax.least_squares.linear import add_diagonal, eliminate, stored, where_lanes
 
 Point = Float[Array, "unknowns lanes"]
+
+FIRST_DAMPING = 0.1
+AFTER_SUCCESS, AFTER_FAILURE = 0.4, 8.0
+
+
+class Box(NamedTuple):
+    """Bounds on the unknowns, and about how far a first step may move each. All broadcast to a `Point`."""
+
+    lower: Point | float
+    upper: Point | float
+    reach: Point | float
 
 
 class Anchor(NamedTuple):
@@ -25,29 +36,37 @@ class MarquardtState(NamedTuple):
     damping: Float[Array, " lanes"]
 
 
-def levenberg_marquardt(lower: Any, upper: Any) -> optax.GradientTransformationExtraArgs:
+def levenberg_marquardt(box: Box) -> optax.GradientTransformationExtraArgs:
     """Damped Gauss-Newton steps for independent problems, one in each lane of the last axis.
 
     `update` takes the objective's `value` and its Gauss-Newton `curvature` beside the gradient. A point
-    that is no better than the last is not built on: the next update leads to a shorter step from the last.
+    that is no better than the best is not built on: its update leads to a shorter step from the best.
+    Clip the updated point to the box.
     """
 
     def init(point: Any) -> MarquardtState:
         zeros = jnp.zeros_like(point)
         anchor = Anchor(point, zeros[0] + jnp.inf, zeros, zeros[:, None] * zeros[None])
-        return MarquardtState(anchor, zeros[0] + 0.2)
+        return MarquardtState(anchor, zeros[0] + FIRST_DAMPING)
 
-    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Point, MarquardtState]:
-        here = Anchor(params, extra["value"], gradient, extra["curvature"])
+    def update(updates: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Point, MarquardtState]:
+        here = Anchor(params, extra["value"], updates, extra["curvature"])
         better = here.value < state.anchor.value
-        anchor = where_lanes(better, here, state.anchor)
-        damping = jnp.clip(jnp.where(better, 0.4 * state.damping, 8 * state.damping), 1e-9, 1e9)
-        free = ~jnp.where(anchor.gradient > 0, anchor.point <= lower, anchor.point >= upper)
+        anchor = stored(where_lanes(better, here, state.anchor))
+        damping = jnp.where(better, AFTER_SUCCESS * state.damping, AFTER_FAILURE * state.damping)
+        damping = jnp.clip(damping, 1e-12, 1e12)
+        # An unknown that presses against its bound stays there, and the others step without it.
+        at_lower = (anchor.point <= box.lower) & (anchor.gradient >= 0)
+        free = ~at_lower & ~((anchor.point >= box.upper) & (anchor.gradient <= 0))
+        # The second term holds back an unknown that has almost no effect, and so almost no curvature.
+        stiffness = jnp.stack([anchor.curvature[k, k] for k in range(len(params))])
+        stiffness = stiffness + anchor.value[None] / box.reach**2
         curvature = jnp.where(free[:, None] & free[None], anchor.curvature, 0.0)
-        diagonal = jnp.stack([anchor.curvature[k, k] for k in range(len(params))])
-        system = add_diagonal(curvature, damping[None] * (0.5 * diagonal + 30 * anchor.value[None]))
-        system = jnp.concatenate([system, jnp.where(free, anchor.gradient, 0.0)[:, None]], axis=1)
-        target = jnp.clip(anchor.point - eliminate(system, len(params))[:, 0], lower, upper)
+        gradient = jnp.where(free, anchor.gradient, 0.0)
+        system = jnp.concatenate([add_diagonal(curvature, damping[None] * stiffness), gradient[:, None]], 1)
+        target = anchor.point - eliminate(system, len(params))[:, 0]
+        # Aiming past the bound lets the caller's clip land on it exactly, whatever the rounding.
+        target = jnp.where(free, target, jnp.where(at_lower, anchor.point - box.reach, anchor.point + box.reach))
         return target - params, MarquardtState(anchor, damping)
 
     return optax.GradientTransformationExtraArgs(init, update)

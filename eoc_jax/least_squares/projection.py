@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from eoc_jax import basis
-from eoc_jax.least_squares.linear import add_diagonal, combine, eliminate, inner
+from eoc_jax.basis import AMPLITUDES
+from eoc_jax.least_squares.linear import add_diagonal, eliminate, inner, stack, stored, total
 from eoc_jax.least_squares.problem import Point, Problem, shape_at
+from eoc_jax.least_squares.responses import Column, columns, respond, slopes
 
-LINEAR = len(basis.AMPLITUDES)
+LINEAR = len(AMPLITUDES)
 
 
 class Solution(NamedTuple):
@@ -23,44 +24,51 @@ class Solution(NamedTuple):
     displacement: Float[Array, " lanes"]
 
 
-class Objective(NamedTuple):
+class Projected(NamedTuple):
     """The sum of squared residuals plus `ridge` times the sum of squared amplitudes."""
 
-    problem: Problem
+    data: Problem
     ridge: Float[Array, ""]
 
     def value(self, point: Point) -> Float[Array, " lanes"]:
-        shape = basis.Shape(*(x[None] for x in shape_at(point, self.problem)))
-        return self._solve(point, self._columns(shape))[0].objective
+        """The objective from the Gram matrix alone: quick, but less exact than that of `expand`."""
+        responses = respond(shape_at(point, self.data), self.data)
+        linear = self._masked(*columns(responses), self.data.value)
+        return self._project(inner(linear, linear))[LINEAR, 0]
 
     def expand(self, point: Point) -> tuple[Solution, Point, Float[Array, "5 5 lanes"]]:
         """The solution at `point`, and the objective's gradient and Gauss-Newton curvature there."""
-        problem = self.problem
+        # Each shape parameter depends on one coordinate, so one tangent gives all five derivatives.
+        shape, stretch = jax.jvp(lambda x: shape_at(x, self.data), (point,), (jnp.ones_like(point),))
+        responses = respond(shape, self.data)
+        linear = self._masked(*columns(responses), self.data.value)
+        gram = inner(linear[:LINEAR], linear)
+        amplitudes = self._project(gram)[:, 0]
+        terms = [linear[k] * amplitudes[k][None] for k in range(LINEAR)]
+        moved = (x * y[None] for x, y in zip(slopes(responses, amplitudes), stretch, strict=True))
+        moving = self._masked(*moved, total(terms) - self.data.value)
+        cross, own = inner(linear[:LINEAR], moving[:-1]), inner(moving, moving)
+        # Kaufman's curvature: of each slope, only the part that the amplitudes cannot make up for counts.
+        absorbed = self._project(jnp.concatenate([gram[:, :LINEAR], cross], axis=1))
+        curvature = own[:-1, :-1] - total(cross[k][:, None] * absorbed[k][None] for k in range(LINEAR))
+        sse, drop = own[-1, -1], -total(terms[-2:])
+        solution = Solution(
+            point,
+            sse + self.ridge * total(x * x for x in amplitudes),
+            sse,
+            amplitudes,
+            jnp.where(drop.max(0) >= -drop.min(0), drop.max(0), drop.min(0)),
+        )
+        return solution, 2 * own[-1, :-1], stored(2 * curvature)
 
-        def wide(x):
-            return jnp.broadcast_to(x[..., None, :], (*x.shape[:-1], *problem.time.shape))
+    def unsolved(self, point: Point) -> Solution:
+        """What any solution is better than."""
+        worst = jnp.full_like(point[0], jnp.inf)
+        return Solution(point, worst, worst, jnp.zeros_like(point, shape=(LINEAR, len(worst))), worst)
 
-        shape, stretch = jax.jvp(lambda x: shape_at(x, problem), (point,), (jnp.ones_like(point),))
-        columns, pull = jax.vjp(self._columns, basis.Shape(*map(wide, shape)))
-        solution, residual = self._solve(point, columns)
-        (slopes,) = pull([wide(x) for x in solution.amplitudes])
-        both = jnp.stack([*columns, *(x * y[None] for x, y in zip(slopes, stretch)), residual])
-        gram = inner(both[:-1], both)
+    def _masked(self, *columns: Column) -> Float[Array, "columns reports lanes"]:
+        return stack([self.data.mask * column for column in columns])
+
+    def _project(self, gram: Float[Array, "i j lanes"]) -> Float[Array, "i j-6 lanes"]:
         ridge = jnp.where(jnp.arange(len(gram)) < LINEAR, self.ridge, 0.0)
-        curvature = eliminate(add_diagonal(gram[:, :-1], ridge[:, None]), LINEAR)[LINEAR:]
-        return solution, 2 * gram[LINEAR:, -1], 2 * curvature
-
-    def _columns(self, shape):
-        problem = self.problem
-        width = 0.0 if problem.width is None else problem.width[None]
-        return [problem.mask * x for x in basis.columns(problem.time, shape, width)]
-
-    def _solve(self, point, columns):
-        both = jnp.stack([*columns, self.problem.value])
-        system = add_diagonal(inner(both[:-1], both), self.ridge[None, None])
-        amplitudes = eliminate(system, LINEAR)[:, 0]
-        residual = combine(both, amplitudes) - self.problem.value
-        sse = (residual**2).sum(0)
-        drop = -combine(both[4:], amplitudes[4:])
-        largest = jnp.where(drop.max(0) >= -drop.min(0), drop.max(0), drop.min(0))
-        return Solution(point, sse + self.ridge * (amplitudes**2).sum(0), sse, amplitudes, largest), residual
+        return eliminate(add_diagonal(gram, ridge[:, None]), LINEAR)

@@ -62,9 +62,7 @@ class Fits:
             ) from error
         return self._predict(np.arange(len(self)), times, forced)
 
-    def plot(
-        self, participant: str | None = None, *, measure: str | None = None, ax: "Axes | None" = None
-    ) -> "Axes":
+    def plot(self, participant: str | None = None, *, measure: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw one series under its two curves: the first series of this participant and measure.
 
         Where participants share a name, add the group and condition, as in `"Ana (G2, control)"`.
@@ -77,8 +75,7 @@ class Fits:
         grid = np.linspace(*(time[[0, -1]] if len(time) else (0, 1)), max(400, 4 * len(time)))
         has_curves = not np.isnan(fitted["sse"])
         forced, unforced = (
-            self._predict(np.array([row]), grid[None], kind)[0] if has_curves else None
-            for kind in (True, False)
+            self._predict(np.array([row]), grid[None], kind)[0] if has_curves else None for kind in (True, False)
         )
         return plot_series(
             time,

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array, Bool, Float, Int
 
 from eoc_jax.basis import Shape
-from eoc_jax.least_squares.descent import descend
+from eoc_jax.least_squares.descent import Optimizer, descend
 from eoc_jax.least_squares.linear import where_lanes
+from eoc_jax.least_squares.marquardt import Box
 from eoc_jax.least_squares.problem import Point, Problem, shape_at
-from eoc_jax.least_squares.projection import Objective, Solution
+from eoc_jax.least_squares.projection import Projected, Solution
 from eoc_jax.least_squares.starts import CANDIDATES, STARTS, candidate
 
 EXPLORING_STEPS = 8
@@ -40,25 +40,23 @@ class Found(NamedTuple):
     settled: Bool[Array, " series"]
 
 
-def search(
-    problem: Problem, settings: Settings, optimizer: optax.GradientTransformation | None = None
-) -> tuple[Found, Found]:
+def search(problem: Problem, settings: Settings, optimizer: Optimizer = None) -> tuple[Found, Found]:
     """The unforced and the forced fit."""
     series = problem.time.shape[1]
     start = _explore(problem, settings, optimizer).astype(problem.time.dtype)
-    objective = Objective(_tile(problem, 2), settings.ridge)
-    best, earlier = descend(objective, start, jnp.arange(2 * series) >= series, REFINING_STEPS, optimizer)
-    settled = earlier - best.objective <= 0.01 * best.objective + 1e-9
-    both = Found(best, shape_at(best.point, objective.problem), settled)
+    objective = Projected(_tile(problem, 2), settings.ridge)
+    box = _box(jnp.arange(2 * series) >= series, start)
+    best, settled = descend(objective, start, box, REFINING_STEPS, optimizer)
+    both = Found(best, shape_at(best.point, objective.data), settled)
     unforced, forced = (jax.tree.map(lambda x, k=k: jnp.split(x, 2, axis=-1)[k], both) for k in (0, 1))
     # The unforced curve is a forced one with p = 0, so the forced fit need never be worse.
     return unforced, where_lanes(forced.solution.objective < unforced.solution.objective, forced, unforced)
 
 
-def _explore(problem: Problem, settings: Settings, optimizer: optax.GradientTransformation | None) -> Point:
+def _explore(problem: Problem, settings: Settings, optimizer: Optimizer) -> Point:
     """The best shape found for each series without forcing, then for each with it."""
     series = problem.time.shape[1]
-    objective = Objective(_tile(problem, STARTS), jnp.maximum(settings.ridge, EXPLORING_RIDGE))
+    objective = Projected(_tile(problem, STARTS), jnp.maximum(settings.ridge, EXPLORING_RIDGE))
     objective = jax.tree.map(lambda x: x.astype(jnp.float32), objective)
 
     def play_round(turn: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -71,7 +69,7 @@ def _explore(problem: Problem, settings: Settings, optimizer: optax.GradientTran
 
         nothing = _tile((best, jnp.full_like(lowest, jnp.inf)), STARTS)
         start, _ = jax.lax.fori_loop(0, CANDIDATES, screen, nothing)
-        reached, _ = descend(objective, start, (turn >= 0)[None], EXPLORING_STEPS, optimizer)
+        reached, _ = descend(objective, start, _box((turn >= 0)[None], start), EXPLORING_STEPS, optimizer)
         points, values = reached.point.reshape(5, STARTS, series), reached.objective.reshape(STARTS, series)
         winner = jnp.take_along_axis(points, values.argmin(0)[None, None], axis=1)[:, 0]
         winner = jnp.stack([*winner[:3], winner[3:].min(0), winner[3:].max(0)])
@@ -80,10 +78,14 @@ def _explore(problem: Problem, settings: Settings, optimizer: optax.GradientTran
 
     corner = jnp.ones_like(objective.ridge, shape=(5, series))
     first = (corner, corner, corner[0] * jnp.inf)
-    unforced, forced, _ = jax.lax.fori_loop(
-        -settings.unforced_rounds, settings.forced_rounds, play_round, first
-    )
+    unforced, forced, _ = jax.lax.fori_loop(-settings.unforced_rounds, settings.forced_rounds, play_round, first)
     return jnp.concatenate([unforced, forced], axis=1)
+
+
+def _box(forced: Bool[Array, " #lanes"], like: Point) -> Box:
+    """The unit cube. The unforced model keeps both switches at 1, which means never."""
+    pinned = (jnp.arange(5) >= 3)[:, None] & ~forced[None]
+    return Box(pinned.astype(like.dtype), 1.0, reach=0.13)
 
 
 def _tile(tree: Any, times: int) -> Any:

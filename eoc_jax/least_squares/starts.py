@@ -29,19 +29,13 @@ def _near(reach: float) -> Side:
 
 
 # Screening alone would always prefer the broad minima at low frequencies, so each band gets its own starts.
-_BANDS = [
-    (Side(0, 0.9 * high), Side(low, high)) for low, high in [(0.1, 0.45), (0.45, 0.62), (0.62, 0.8), (0.8, 1)]
-]
+_BANDS = [(Side(0, 0.9 * high), Side(low, high)) for low, high in [(0.1, 0.45), (0.45, 0.62), (0.62, 0.8), (0.8, 1)]]
 _DAMPING, _RELAXATION = Side(0, 0.7), Side(0.25, 0.85)
 # What lies past 1 is clipped to it: a share of the forcings never ends.
 _ONSET, _END, _NEVER = Side(0, 1), Side(0.2, 1.25), Side(1, 1)
 
-_UNFORCED = [
-    (*band, relaxation, _NEVER, _NEVER) for band in _BANDS for relaxation in (Side(0, 0.6), Side(0.6, 1))
-]
-_OPENING = [
-    (*band, _RELAXATION, onset, _END) for band in _BANDS for onset in (Side(0, 0.45), Side(0.45, 0.9))
-]
+_UNFORCED = [(*band, relaxation, _NEVER, _NEVER) for band in _BANDS for relaxation in (Side(0, 0.6), Side(0.6, 1))]
+_OPENING = [(*band, _RELAXATION, onset, _END) for band in _BANDS for onset in (Side(0, 0.45), Side(0.45, 0.9))]
 
 
 def _revisions(turn: int) -> list[tuple[Side, ...]]:
@@ -61,9 +55,7 @@ def _revisions(turn: int) -> list[tuple[Side, ...]]:
 
 
 # The unforced model's round, then the forced model's cycle of rounds.
-_MOVES = np.array([_UNFORCED, _OPENING, *(_revisions(turn) for turn in (0, 1, 2, 3, 0))], float).transpose(
-    0, 3, 2, 1
-)
+_MOVES = np.array([_UNFORCED, _OPENING, *(_revisions(turn) for turn in (0, 1, 2, 3, 0))], float).transpose(0, 3, 2, 1)
 CYCLE = len(_MOVES) - 1
 
 # A Kronecker sequence, whose steps are the powers of the root of x**6 = x + 1, in 32-bit fixed point.

@@ -129,7 +129,7 @@ def _statuses(padded: Padded, unforced: Found, forced: Found) -> np.ndarray:
         "on a bound: onset at the first report, so no earlier rating shows whether it was forced": onset == 0,
         "the unforced fit is on a bound": np.isin(unforced.solution.point[:3], (0, 1)).any(0),
     }
-    return _sentences("fitted", notes)
+    return sentences("fitted", notes)
 
 
 def _has_outlier(padded: Padded) -> Bool[np.ndarray, " series"]:
@@ -140,7 +140,7 @@ def _has_outlier(padded: Padded) -> Bool[np.ndarray, " series"]:
     return np.any([(gap > OUTLIER * rest) & (rest > 0) for gap, rest in (above, below)], axis=0)
 
 
-def _sentences(opening: str, notes: Mapping[str, Bool[np.ndarray, " series"]]) -> np.ndarray:
+def sentences(opening: str, notes: Mapping[str, Bool[np.ndarray, " series"]]) -> np.ndarray:
     """For each series, the opening and the notes that hold. Each distinct sentence is built once."""
     codes, which = np.unique(2 ** np.arange(len(notes)) @ np.array(list(notes.values())), return_inverse=True)
     texts = ["; ".join([opening, *(note for k, note in enumerate(notes) if code >> k & 1)]) for code in codes]
