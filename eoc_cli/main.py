@@ -1,21 +1,81 @@
-"""The `eoc` command."""
+"""The `eoc` command. Each module in `COMMANDS` adds one subcommand, and imports its libraries only when run."""
 
 import argparse
+import io
+import os
 import sys
 from collections.abc import Sequence
+from functools import partial
+from importlib import metadata
 
-from eoc_cli import reading
+from eoc_cli import compile_cache, fit, infer, reading, report, run, simulate
+from eoc_cli.status import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 from eoc_jax.errors import InputError
+
+COMMANDS = (
+    run.add,
+    reading.add_check,
+    fit.add,
+    infer.add,
+    report.add,
+    simulate.add,
+)
+
+_DESCRIPTION = """\
+Did something push people's confidence up or down during a discussion (a "forcing"),
+and if so in whom, when and how strongly?"""
+_EPILOG = """\
+to begin:
+  eoc run --out demo                 try it on a simulated study
+  eoc check ratings.xlsx             see how your file is read
+  eoc run ratings.xlsx --out results analyse it, then open results/report.html
+  eoc run --help                     see a command's options
+
+exit status: 0 done, 2 bad input or usage, 3 results written but not converged"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    parser = argparse.ArgumentParser(prog="eoc", description="The evolution of confidence in discussions.")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    reading.add_check(commands)
+    parser = build_parser()
     args = parser.parse_args(argv)
+    if "run" not in args:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    compile_cache.enable()
     try:
-        return args.run(args)
+        status = args.run(args)
+        sys.stdout.flush()
+        return status
     except InputError as error:
         print(f"eoc: {error}", file=sys.stderr)
-        return 2
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("eoc: stopped. Nothing that was finished is lost: give the same command to go on.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has left. Python would complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of every command. Each sets `run`, which takes the arguments and returns the exit status."""
+    # An abbreviation that works today would break when another option is added.
+    strict = partial(argparse.ArgumentParser, allow_abbrev=False)
+    parser = strict(
+        prog="eoc", description=_DESCRIPTION, epilog=_EPILOG, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--version", action="version", version=f"eoc {_version()}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", parser_class=strict)  # type: ignore[call-overload]
+    for add in COMMANDS:
+        add(commands)
+    return parser
+
+
+def _version() -> str:
+    try:
+        return metadata.version("eoc")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"

@@ -1,0 +1,107 @@
+"""The work behind `eoc run`, `eoc fit` and `eoc infer`, which differ only in their steps."""
+
+import argparse
+from collections.abc import Collection
+from typing import Any
+
+from eoc_cli import options, posteriors, saved
+from eoc_cli.folder import Content, Folder, open_folder
+from eoc_cli.pages import results
+from eoc_cli.records import read_json, reporting_damage
+from eoc_cli.saved import FITS, REPORT, SERIES, STUDY, SUMMARY, Run
+from eoc_cli.status import BAD_INPUT, DONE, NOT_CONVERGED
+from eoc_cli.terminal import note, progress_bar, say
+from eoc_jax import InputError, fit
+from eoc_jax.study import fingerprint
+
+
+def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
+    """Take the steps, of `fit`, `infer` and `report`, and put their results in `args.out`."""
+    run = Run(options.read_study(args), args.seed)
+    keywords = {}
+    if "fit" in steps:
+        keywords["fit"] = options.fit_keywords(args)
+    if "infer" in steps:
+        keywords["infer"] = options.infer_keywords(args)
+        run.not_pooled = posteriors.not_poolable(run.study, keywords["infer"])
+    run.options = {step: saved.plain_options(given) for step, given in keywords.items()}
+    pooled = [measure for measure in run.study.measures if "infer" in steps and measure not in run.not_pooled]
+    if not pooled and "fit" not in steps:
+        raise InputError("\n".join(run.not_pooled.values()))
+
+    with open_folder(args.out, "run", options.inputs(args)) as folder:
+        names = saved.posterior_names(run.study)
+        with_report = "report" in steps or REPORT in folder.files
+        files = _carry_over(folder, run, pooled)
+        folder.claim([SUMMARY, STUDY, *(name for step, name in _TABLES.items() if step in run.options)])
+        folder.claim([*(names[measure] for measure in pooled), *(results.names(run.study) if with_report else ())])
+        if "fit" in steps:
+            with progress_bar("Least squares") as progress:
+                run.fits = fit(run.study, **keywords["fit"], seed=run.seed, progress=progress)
+        for measure in pooled:
+            run.posteriors[measure], files[names[measure]] = posteriors.obtain(
+                folder, run.study, measure, keywords["infer"], run.seed, names[measure]
+            )
+        if with_report:
+            with progress_bar("Report") as progress:
+                files |= results.build(run, progress)
+        folder.publish(files | saved.texts(run))
+        if pooled:
+            folder.clear_checkpoints()
+
+    _conclude(run, steps)
+    say(f"The results are in {args.out}." + (f" Open {args.out / REPORT} in a browser." if with_report else ""))
+    if "infer" not in steps:
+        return DONE
+    verdicts = [result.summary()["verdict"] for result in run.posteriors.values()]
+    return NOT_CONVERGED if "not converged" in verdicts else DONE if verdicts else BAD_INPUT
+
+
+_TABLES = {"fit": FITS, "infer": SERIES}
+
+
+def _carry_over(folder: Folder, run: Run, pooled: list[str]) -> dict[str, Content]:
+    """Add to `run` the step that it lacks, where the folder holds it for the same data, seed and width."""
+    earlier: dict[str, Any] = {"options": {}, "measures": {}}
+    if folder.is_intact(SUMMARY):
+        earlier = read_json(folder.path / SUMMARY)
+    with reporting_damage(folder.path / SUMMARY):
+        lacking = {step: given for step, given in earlier["options"].items() if step not in run.options}
+        widths = {0.0 if x["width"] == "estimate" else x["width"] for x in (run.options | lacking).values()}
+        same = (earlier.get("data_hash"), earlier.get("seed"), len(widths)) == (fingerprint(run.study), run.seed, 1)
+    if same and lacking:
+        kept = saved.read_run(folder.path)
+        run.options = dict(sorted((run.options | lacking).items()))
+        if "fit" in lacking:
+            run.fits = kept.fits
+        else:
+            run.posteriors, run.not_pooled = kept.posteriors, kept.not_pooled
+    if earlier["measures"] and not (pooled or run.posteriors):
+        raise InputError(
+            f"{folder.path}: holds posteriors of other data or options, which this run would remove and not replace. "
+            + " ".join([*run.not_pooled.values(), "Choose another folder."])
+        )
+    if folder.files and not same:
+        note(f"{folder.path} holds the results of another run. They will be replaced when this one finishes.")
+    names = saved.posterior_names(run.study)
+    return {names[measure]: folder.path / names[measure] for measure in run.posteriors}
+
+
+def _conclude(run: Run, steps: Collection[str]) -> None:
+    paragraphs = ["These data are simulated."] if run.study.reading.get("simulated") else []
+    paragraphs.append("\n".join(f"Note: {text}" for text in run.study.reading["notes"]))
+    if "infer" in steps:
+        paragraphs += [
+            str(run.posteriors[measure].summary())
+            if measure in run.posteriors
+            else f"{measure}: no verdict. {run.not_pooled[measure]}"
+            for measure in run.study.measures
+        ]
+    if run.fits is not None and ("infer" not in steps or not run.posteriors):
+        paragraphs.append(
+            f"Least squares fitted {run.fits.to_frame()['sse'].count()} of {len(run.fits)} series; the status in "
+            f"{FITS} says how each ended. A fit describes a series, but cannot say whether it was forced"
+            + ("." if "infer" in steps else ": eoc run does that.")
+        )
+    for paragraph in filter(None, paragraphs):
+        say(paragraph + "\n")

@@ -1,0 +1,157 @@
+"""`eoc simulate`."""
+
+import argparse
+import math
+import os
+import shlex
+import tempfile
+from contextlib import suppress
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eoc_cli import options
+from eoc_cli.records import checksum, read_json, to_json
+from eoc_cli.status import DONE
+from eoc_cli.tables import csv_text
+from eoc_cli.terminal import say
+from eoc_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from eoc_jax import Design
+
+
+def add(commands: options.Commands) -> None:
+    """Add the command."""
+    parser = options.add_command(
+        commands,
+        "simulate",
+        run,
+        "make up a study whose truth is known",
+        "Write a simulated study as FILE.csv, each person's true parameters as FILE.truth.csv, and the settings "
+        "as FILE.design.json. The defaults resemble the paper's study.",
+    )
+    parser.usage = "%(prog)s --out FILE.csv [options]"
+    parser.add_argument("--out", metavar="FILE.csv", type=options.path, required=True, help="where to write the study")
+    options.add_seed(parser)
+    add_design(parser)
+
+
+def add_design(parser: argparse.ArgumentParser) -> None:
+    """Add an option for each field of `Design`."""
+    count: dict[str, Any] = {"metavar": "N", "type": options.whole(1)}
+    time: dict[str, Any] = {"metavar": "TIME", "type": float}
+    points: dict[str, Any] = {"metavar": "POINTS", "type": float}
+
+    add = parser.add_argument_group("the study").add_argument
+    add("--people", **count, help="the number of participants (default: 57)")
+    add("--reports", **count, nargs="+", help="reports a person, or the fewest and the most (default: 11 16)")
+    add("--duration", **time, help="the length of the discussion (default: 60)")
+    add("--time-unit", metavar="UNIT", help="the unit of all times (default: min)")
+    add("--group-size", **count, nargs="+", help="people a group, or the fewest and the most (default: no groups)")
+    add(
+        "--group-share",
+        metavar="SHARE",
+        type=float,
+        help="how much of onset, chance of forcing and drift a group has in common, from 0 to 1 (default: 0.5)",
+    )
+
+    add = parser.add_argument_group("the forcing").add_argument
+    add(
+        "--prevalence",
+        metavar="SHARE",
+        nargs="+",
+        help="the chance of being forced (default: 0.6), or one for each condition: control=0 pushed=0.8",
+    )
+    add("--p", **points, help="the typical drop in equilibrium; negative for a rise (default: 2)")
+    add("--p-sd", **points, help="its standard deviation between people (default: a fifth of p)")
+    add("--m", "--onset", **time, help="the typical onset (default: halfway)")
+    add("--m-sd", **time, help="its standard deviation between people (default: 4%% of the duration)")
+    add("--n", "--end", **time, help="the typical end (default: inf, for never)")
+    add("--width", **time, help="the width of a gradual onset (default: 0, for at once)")
+
+    add = parser.add_argument_group("the ratings").add_argument
+    add("--scale", metavar=("LOW", "HIGH"), type=float, nargs=2, help="the ends of the rating scale (default: 0 7)")
+    add("--step", **points, help="round to this step and clip to the scale; 0 does neither (default: 1)")
+    add("--noise", **points, help="the standard deviation of report noise (default: 0.5)")
+    add("--drift", **points, help="the standard deviation of slow drift (default: 0)")
+
+
+def design_from(args: argparse.Namespace) -> "Design":
+    """The design that the options describe."""
+    from eoc_jax import Design
+
+    given = {field.name: value for field in fields(Design) if (value := getattr(args, field.name, None)) is not None}
+    for name in given.keys() & {"reports", "group_size", "scale"}:
+        if len(given[name]) > 2:
+            raise InputError(f"--{name.replace('_', '-')} takes one number, or two: the fewest and the most.")
+        given[name] = given[name][0] if len(given[name]) == 1 else tuple(given[name])
+    if "prevalence" in given:
+        given["prevalence"] = _prevalence(given["prevalence"])
+    return Design(**given)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the study, its truth and its design."""
+    from eoc_jax import simulate
+
+    if args.out.suffix.lower() != ".csv":
+        raise InputError(f"{args.out}: the study is written as CSV. Give a name that ends in .csv.")
+    design, truth_path = design_from(args), args.out.with_suffix(".truth.csv")
+    study, truth = simulate(design, seed=args.seed)
+    table = study.to_frame().drop(columns="measure").rename(columns={"value": study.measures[0]})
+    settings = {name: "inf" if value == math.inf else value for name, value in asdict(design).items()}
+    try:
+        _write({args.out: csv_text(table), truth_path: csv_text(truth)}, {"seed": args.seed, "design": settings})
+    except OSError as error:
+        raise InputError(f"{args.out}: cannot be written ({error.strerror}). Choose another place.") from error
+
+    scale = ["--scale", *(f"{end:g}" for end in design.scale)] if design.step else []
+    command = ["eoc", "run", str(args.out), *scale, "--time-unit", design.time_unit, "--out", "results"]
+    say(f"Simulated {len(truth)} people, {truth['forced'].sum()} of them forced, in {args.out}.")
+    say(f"Their true parameters are in {truth_path}. To analyse the study:")
+    print(f"  {shlex.join(command)}")
+    return DONE
+
+
+def is_simulated(study: Path) -> bool:
+    """Whether the design beside this file says that `eoc simulate` wrote it."""
+    return _written_with(study, study)
+
+
+def _written_with(study: Path, file: Path) -> bool:
+    with suppress(InputError, OSError, LookupError, TypeError):
+        return checksum(file) in read_json(study.with_suffix(".design.json"))["checksums"]
+    return False
+
+
+def _write(tables: dict[Path, str], record: dict[str, Any]) -> None:
+    """Write the tables, the study first, and their record. They replace only an earlier simulation."""
+    from eoc_cli.folder import uninterrupted, write_synced
+
+    study = next(iter(tables))
+    beside = study.with_suffix(".design.json")
+    foreign = [file for file in tables if os.path.lexists(file) and not _written_with(study, file)]
+    if foreign or (os.path.lexists(beside) and "checksums" not in read_json(beside)):
+        raise InputError(f"{(*foreign, beside)[0]}: is not as eoc simulate wrote it, so it stays. Choose another name.")
+    study.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".eoc", dir=study.parent) as draft:
+        for file, text in tables.items():
+            write_synced(Path(draft, file.name), text)
+        checksums = [checksum(Path(draft, file.name)) for file in tables]
+        write_synced(Path(draft, beside.name), to_json(record | {"checksums": checksums}))
+        with uninterrupted():
+            for file in (beside, *tables):
+                Path(draft, file.name).replace(file)
+
+
+def _prevalence(words: list[str]) -> float | dict[str, float]:
+    pairs = [word.rpartition("=") for word in words]
+    with suppress(ValueError):
+        shares = {name: float(share) for name, _, share in pairs}
+        if len(shares) == len(words) and (len(words) == 1 or all(shares)):
+            return shares.get("", shares)
+    raise InputError(
+        f"--prevalence is {' '.join(words)}. Give one number from 0 to 1, or one for each condition, "
+        "as in control=0 pushed=0.8."
+    )
