@@ -19,6 +19,7 @@ from eoc_jax.readers.table import Cell, Table, as_cell, transposed
 from eoc_jax.readers.vocabulary import plain
 
 _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+_CELL = re.compile(rb"<c[ />]")
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 
@@ -48,10 +49,9 @@ def _inspect(data: bytes, record: Record) -> bool:
             rows = cells = 0
             with archive.open(part) as stream:
                 while part.filename.endswith(".xml") and (block := stream.read(1 << 22)):
-                    rows, cells = (
-                        rows + block.count(b"</row>"),
-                        cells + block.count(b"</c>") + block.count(b"</si>"),
-                    )
+                    new_rows, new_cells = block.count(b"</row>"), len(_CELL.findall(block))
+                    rows, cells = rows + new_rows, cells + new_cells + block.count(b"</si>")
+                    check_limit("columns", new_cells // (new_rows + 1), record)
                     check_limit("rows", rows, record)
                     check_limit("cells", cells, record)
                     uncalculated = uncalculated or bool(_UNCALCULATED.search(block))

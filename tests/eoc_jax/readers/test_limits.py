@@ -10,7 +10,7 @@ import pytest
 from eoc_jax.readers.limits import LIMITS
 
 HEADER = b"participant,time,confidence\n"
-# Far less than any of these files would need if it were read whole.
+# Less memory than the larger of these files would need if read whole.
 CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (900_000_000,) * 2)
@@ -36,6 +36,12 @@ def swollen_workbook(path):
         archive.infolist()[0].file_size = 2 * 10**9
 
 
+def endless_row(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "")
+        archive.writestr("xl/worksheets/sheet1.xml", "<row>" + "<c/>" * 10**6)
+
+
 def far_corner(path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["ZZ1000000"] = 1
@@ -54,6 +60,7 @@ FILES = [
     ("rows", HEADER + b"a,0,1\n" * LIMITS["rows"]),
     ("columns", HEADER + b"a," * LIMITS["columns"]),
     ("cells", HEADER + b"a,0,1\n" * 20_000 + b"," * 9000),
+    ("columns", endless_row),
     ("cells", far_corner),
     ("ratings", b"id," + b",".join(b"%d" % time for time in range(1000)) + b"\n" + b"a,1\n" * 6001),
     ("measures", b"id,time,measure,value\n" + b"".join(b"a,0,m%d,1\n" % i for i in range(101))),
