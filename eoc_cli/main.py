@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from functools import partial
 from importlib import metadata
 
-from eoc_cli import compile_cache, fit, infer, reading, report, run, simulate
+from eoc_cli import compile_cache, fit, infer, priors, reading, report, run, simulate
 from eoc_cli.status import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 from eoc_jax.errors import InputError
 
 COMMANDS = (
     run.add,
     reading.add_check,
+    priors.add,
     fit.add,
     infer.add,
     report.add,

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     with open_folder(args.folder, "run") as folder:
         found = read_run(folder.path)
         folder.claim(results.names(found.study))
-        kept = {name: folder.path / name for name in folder.files if not name.startswith((REPORT, "figures/"))}
+        kept = {name: folder.path / name for name in folder.files if not name.startswith((REPORT, results.FIGURES))}
         with progress_bar("Report") as progress:
             files = results.build(found, progress)
         folder.publish(files | {name: path for name, path in kept.items() if path.exists()})

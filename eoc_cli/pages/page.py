@@ -32,7 +32,10 @@ class Figure(NamedTuple):
 def draw(
     name: str, plot: Callable[[Canvas], object], *, alt: str, caption: str = "", size: tuple[float, float] = (4.6, 3.0)
 ) -> Figure:
-    """Have `plot` draw on a new figure of `size` inches. Up to about 5 inches stays readable on a phone."""
+    """Have `plot` draw on a new figure of `size` inches. Up to about 5 inches stays readable on a phone.
+
+    The panels' titles are added to `alt`, since they may hold a result or a warning.
+    """
     text = io.StringIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
         # The user's own matplotlibrc has no say, and the browser has the glyphs that matplotlib lacks.
@@ -41,8 +44,9 @@ def draw(
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = Canvas(size, layout="constrained")
         plot(canvas)
-        canvas.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return Figure(name, text.getvalue(), alt, caption)
+        canvas.savefig(text, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    titles = dict.fromkeys(title.replace(r"\$", "$") for ax in canvas.axes if (title := ax.get_title("left")))
+    return Figure(name, text.getvalue(), " ".join([alt, *(f"{title}." for title in titles)]), caption)
 
 
 def render(template: str, **context: Any) -> str:

@@ -1,0 +1,41 @@
+"""A methods section with the run's settings, and the works that it cites."""
+
+from typing import Any
+
+from eoc_cli.pages.page import render
+from eoc_cli.saved import Run
+from inference.convergence import ESS_FLOOR, RHAT_LIMIT
+
+# By the words that cite them in methods.html.
+REFERENCES = {
+    "Bradbury et al., 2018": "Bradbury, J., Frostig, R., Hawkins, P., Johnson, M. J., Katariya, Y., Leary, C., "
+    "Maclaurin, D., Necula, G., Paszke, A., VanderPlas, J., Wanderman-Milne, S., & Zhang, Q. (2018). "
+    "JAX: Composable transformations of Python+NumPy programs [Computer software].",
+    "Gheondea-Eladi and Gheondea (n.d.)": "Gheondea-Eladi, A., & Gheondea, A. (n.d.). Forcing confidence: "
+    "A Process Tracing approach with a dynamical systems model [Manuscript].",
+    "Martin et al., 2026": "Martin, O. A., Abril-Pla, O., Deklerk, J., Axen, S. D., Carroll, C., Hartikainen, A., & "
+    "Vehtari, A. (2026). ArviZ: A modular and flexible library for exploratory analysis of Bayesian models. "
+    "Journal of Open Source Software, 11(119), 9889. doi:10.21105/joss.09889",
+    "Phan et al., 2019": "Phan, D., Pradhan, N., & Jankowiak, M. (2019). Composable effects for flexible and "
+    "accelerated probabilistic programming in NumPyro. arXiv:1912.11554.",
+    "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B., & Bürkner, P.-C. (2021). "
+    "Rank-normalization, folding, and localization: An improved R-hat for assessing convergence of MCMC. "
+    "Bayesian Analysis, 16(2), 667–718. doi:10.1214/20-BA1221",
+    "Wagenmakers et al., 2010": "Wagenmakers, E.-J., Lodewyckx, T., Kuriyal, H., & Grasman, R. (2010). Bayesian "
+    "hypothesis testing for psychologists: A tutorial on the Savage-Dickey method. Cognitive Psychology, 60(3), "
+    "158–189. doi:10.1016/j.cogpsych.2009.12.001",
+}
+
+
+def write(run: Run) -> dict[str, Any]:
+    """The paragraphs as `html`, and their `references`."""
+    html = render(
+        "methods.html",
+        run=run,
+        fit=run.options.get("fit"),
+        infer=run.options.get("infer") if run.posteriors else None,
+        summaries=[result.summary() | result.provenance["sampling"] for result in run.posteriors.values()],
+        rhat_limit=RHAT_LIMIT,
+        ess_floor=ESS_FLOOR,
+    )
+    return {"html": html, "references": [entry for cited, entry in REFERENCES.items() if cited in html]}

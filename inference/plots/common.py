@@ -1,0 +1,86 @@
+"""What the posterior figures share: labels, titles and smoothed histograms."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from scipy.ndimage import gaussian_filter1d
+
+from eoc_jax.errors import InputError
+from eoc_jax.plots import GREEN, GREY, literal, with_unit
+from inference.result import Result
+
+POSTERIOR, PRIOR = GREEN, GREY
+# The population's parameters, by their names in the summary and in the draws.
+VARIABLES = {"prevalence": "prevalence", "p": "p_pop", "m": "m_pop", "n": "n_pop"}
+
+
+def label(name: str, time_unit: str) -> str:
+    """The axis label of one of `VARIABLES`."""
+    return {
+        "prevalence": "Share of people forced",
+        "p": "Drop, p (points)",
+        "m": with_unit("Onset, m", time_unit),
+        "n": with_unit("End, n", time_unit),
+    }[name]
+
+
+def check_choice(argument: str, given: object, choices: Collection[str]) -> None:
+    """Refuse an argument that is not one of the choices."""
+    if given not in choices:
+        raise InputError(f"{argument} is {given!r}. Choose from: {', '.join(list(choices)[:20])}.")
+
+
+def draws(result: Result, name: str, group: str = "posterior") -> np.ndarray:
+    """A variable's draws, the chains joined."""
+    x = result.idata[group][name].values
+    return x.reshape(-1, *x.shape[2:])
+
+
+def title(ax: Axes, text: str, **options: Any) -> None:
+    """A left-aligned title in which users' text stays text."""
+    ax.set_title(literal(text), loc="left", fontsize="medium", **options)
+
+
+def warning(result: Result, *, describes_forcing: bool) -> str:
+    """Why a figure is no finding, to end its title; or nothing."""
+    verdict = result.summary()["verdict"]
+    if verdict == "not converged":
+        return "not converged"
+    return "only if there is forcing" if describes_forcing and verdict != "forcing" else ""
+
+
+def joined(*parts: str) -> str:
+    """The parts that are not empty, as a title."""
+    return ": ".join(filter(None, parts))
+
+
+def legend_above(ax: Axes, columns: int = 4) -> None:
+    """A legend between the title and the axes, where it hides no data."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        columnspacing=1.0,
+        handlelength=1.5,
+    )
+
+
+def density(
+    x: Float[np.ndarray, " draws"], grid: Float[np.ndarray, " grid"], weights: np.ndarray | None = None
+) -> Float[np.ndarray, " grid"]:
+    """A smoothed histogram on an even grid. Draws beyond the grid count in the total, but are not shown."""
+    step = grid[1] - grid[0]
+    weights = np.ones(len(x)) if weights is None else weights + 1e-300
+    weights = weights / weights.sum()
+    edges = np.concatenate([grid[:1], grid[:-1] + step / 2, grid[-1:]])
+    heights = np.histogram(x, edges, weights=weights)[0] / np.diff(edges)
+    low, high = np.quantile(x, (0.25, 0.75), weights=weights, method="inverted_cdf")
+    # Silverman's rule, on the weights' effective number of draws.
+    bandwidth = 0.9 * (high - low) / 1.34 * (weights**2).sum() ** 0.2
+    return gaussian_filter1d(heights, np.clip(bandwidth / step, 0.5, len(grid) / 10), mode="mirror")

@@ -1,0 +1,120 @@
+"""Figures of one participant, and of everyone side by side."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from eoc_jax.plots import GREY, INK, axes, literal, plot_series
+from eoc_jax.study import labels
+from inference.plots.common import POSTERIOR, check_choice, density, draws, joined, legend_above, title, warning
+from inference.result import Result
+from inference.summary import percent
+from inference.tables import LIKELY, UNLIKELY, UNSEEN
+
+_STRIP = 0.17  # The share of the axes that the onset takes.
+_MOST_NAMES = 70
+
+
+def plot_participant(result: Result, participant: str, *, ax: Axes | None = None) -> Axes:
+    """One participant's reports, their curve with its 95% band, and the onset's posterior beneath.
+
+    The band is for the curve, without noise and drift. The onset's peak is as tall as the probability of
+    forcing, and is drawn only where the verdict is `forcing`.
+    """
+    study, names = result.study, labels(result.study.series)
+    check_choice("participant", participant, names)
+    row = names.index(participant)
+    own, reports = result.to_frame().iloc[row], slice(*study.offsets[row : row + 2])
+    time, value = study.time[reports], study.value[reports]
+    ax = plot_series(time, value, time, measure=study.measures[0], time_unit=study.time_unit, legend=False, ax=ax)
+    if np.isnan(own["prob_forced"]):
+        title(ax, joined(participant, own["status"]))
+        return ax
+
+    grid = np.linspace(time[0], time[-1], 240)
+    curve = result.predict(grid, participant)
+    ax.plot(grid, curve["median"], color=POSTERIOR, linewidth=1.8, label="Curve")
+    ax.fill_between(grid, curve["low"], curve["high"], color=POSTERIOR, alpha=0.2, linewidth=0, label="95% band")
+    low, high = min(value.min(), curve["low"].min()), max(value.max(), curve["high"].max())
+    margin = 0.06 * (high - low)
+    ax.set_ylim(low - margin, high + margin)
+    if (heights := onset_heights(result, participant, own["status"], grid)) is not None:
+        ax.set_ylim(bottom=low - margin - (high - low + 2 * margin) * _STRIP / (1 - _STRIP))
+        strip = ax.get_xaxis_transform()
+        ax.fill_between(grid, _STRIP * heights, transform=strip, color=GREY, alpha=0.7, linewidth=0, label="Onset")
+    title(ax, joined(participant, finding(own)), pad=20)
+    legend_above(ax)
+    return ax
+
+
+def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Everyone's probability of forcing and, where the verdict is `forcing`, their `p` if forced.
+
+    The most probable come first. A hollow mark is a person whose reports cannot show the onset.
+    """
+    table = result.to_frame().assign(label=labels(result.study.series)).dropna(subset="prob_forced")
+    table = table.sort_values("prob_forced", ascending=False, kind="stable")
+    ax, y = axes(ax, size=(6.4, forest_height(len(table)))), np.arange(len(table))
+    named, seen = len(table) <= _MOST_NAMES, (table["status"] != UNSEEN).to_numpy()
+    size = 16 if named else 4
+    for limit in (UNLIKELY, LIKELY):
+        ax.axvline(limit, color=GREY, linewidth=0.6, linestyle=":")
+    ax.hlines(y, 0, table["prob_forced"], color=GREY, linewidth=0.5, alpha=0.5)
+    ax.scatter(table["prob_forced"], y, size, np.where(seen, INK, "white"), edgecolors=INK, linewidths=0.7, zorder=3)
+    ax.set(xlim=(-0.04, 1.04), xticks=(0, 0.5, 1), ylim=(len(y) + len(y) / 100, -1 - len(y) / 100))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel("Probability of forcing")
+    if named:
+        ax.set_yticks(y, [literal(shortened(name)) for name in table["label"]], fontsize="small")
+    else:
+        ax.set(yticks=[], ylabel=f"{len(y)} people")
+    title(ax, joined(result.study.measures[0], warning(result, describes_forcing=False)))
+    if result.summary()["verdict"] == "forcing":
+        _add_strengths(ax, table[seen], y[seen], size)
+    return ax
+
+
+def forest_height(people: int) -> float:
+    """Inches that leave room for the names."""
+    return 1.2 + 0.14 * people if people <= _MOST_NAMES else 6.0
+
+
+def onset_heights(
+    result: Result, participant: str, status: str, grid: Float[np.ndarray, " grid"]
+) -> Float[np.ndarray, " grid"] | None:
+    """The posterior of the onset if forced, its peak the probability of forcing. None where it is no finding."""
+    if status == UNSEEN or result.summary()["verdict"] != "forcing":
+        return None
+    column = result.idata["posterior"].indexes["participant"].get_loc(participant)
+    onset, chance = (draws(result, name)[:, column] for name in ("m", "prob_forced"))
+    heights = density(onset, grid, chance)
+    return heights / (heights.max() or 1.0) * chance.mean()
+
+
+def finding(row: pd.Series) -> str:
+    """A row of `Result.to_frame` in a few words."""
+    if np.isnan(row["prob_forced"]) or row["status"] in (UNSEEN, "not converged"):
+        return row["status"]
+    return f"probability of forcing {percent(row['prob_forced'])}"
+
+
+def shortened(name: str, longest: int = 24) -> str:
+    """A name that leaves room for the figure, on one line. Its end stays, since names often differ only there."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
+
+
+def _add_strengths(ax: Axes, table: pd.DataFrame, y: np.ndarray, size: float) -> None:
+    """Give the right half of `ax` to `p`."""
+    ax.set_xlim(right=2.3)
+    ax.spines["bottom"].set_bounds(-0.04, 1.04)
+    ax.xaxis.label.set_x(0.23)
+    side = axes(ax.inset_axes((0.54, 0, 0.46, 1)))
+    colours = np.where(table["prob_forced"] > 0.5, POSTERIOR, "#bbbbbb")
+    side.axvline(0, color=GREY, linewidth=0.6)
+    side.hlines(y, table["p_low"], table["p_high"], colors=colours, linewidth=size / 14)
+    side.scatter(table["p"], y, size, colours, linewidths=0, zorder=3)
+    side.set(ylim=ax.get_ylim(), yticks=[], xlabel="Drop if forced (points)")
+    side.spines["left"].set_visible(False)

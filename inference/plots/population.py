@@ -1,0 +1,102 @@
+"""Figures of the population, its discussion groups and its conditions."""
+
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from eoc_jax.errors import InputError
+from eoc_jax.plots import GREY, INK, axes, literal
+from inference.plots.common import (
+    POSTERIOR,
+    PRIOR,
+    VARIABLES,
+    check_choice,
+    density,
+    draws,
+    label,
+    legend_above,
+    title,
+    warning,
+)
+from inference.plots.participants import forest_height, shortened
+from inference.result import Result
+
+Name = Literal["prevalence", "p", "m", "n"]
+
+
+def plot_population(result: Result, name: Name = "prevalence", *, ax: Axes | None = None) -> Axes:
+    """The prior and the posterior of the prevalence, or of the typical `p`, `m` or `n`."""
+    check_choice("name", name, VARIABLES)
+    before, after = (draws(result, VARIABLES[name], group) for group in ("prior", "posterior"))
+    ax = plot_beliefs(name, before, after, result.study.time_unit, result.summary()["last_report"], axes(ax))
+    if ax.get_legend_handles_labels()[0]:
+        legend_above(ax)
+    title(ax, warning(result, describes_forcing=name != "prevalence").capitalize(), pad=20)
+    return ax
+
+
+def plot_groups(result: Result, name: Literal["prevalence", "m"] = "prevalence", *, ax: Axes | None = None) -> Axes:
+    """Each discussion group's chance of being forced, or its typical onset, with 95% intervals."""
+    check_choice("name", name, ("prevalence", "m"))
+    return _plot_levels(result, "group", name, ax)
+
+
+def plot_conditions(result: Result, name: Name = "prevalence", *, ax: Axes | None = None) -> Axes:
+    """Each condition's prevalence, or its typical `p`, `m` or `n`, with 95% intervals."""
+    check_choice("name", name, VARIABLES)
+    return _plot_levels(result, "condition", name, ax)
+
+
+def plot_beliefs(
+    name: str, prior: np.ndarray, posterior: np.ndarray | None, time_unit: str, last_report: float, ax: Axes
+) -> Axes:
+    """The density of one of `VARIABLES` before the data, and after them where there is a posterior."""
+    ax.set(xlabel=label(name, time_unit), yticks=[])
+    ax.spines["left"].set_visible(False)
+    if np.allclose(prior, prior[0], rtol=1e-12, atol=0):
+        given = "never" if np.isinf(prior[0]) else f"{prior[0]:.10g}"
+        ax.text(0.5, 0.5, f"Given: {given}", transform=ax.transAxes, ha="center", color=INK)
+        ax.set_xticks([])
+        return ax
+    low, high = np.quantile(prior if posterior is None else np.concatenate([prior, posterior]), (0.001, 0.999))
+    if name == "prevalence":
+        low, high = 0, 1
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    elif name == "n" and low < last_report < high:
+        # The long tail after the last report is only prior.
+        high = min(high, last_report + 1.5 * (last_report - low))
+        ax.axvline(last_report, color=INK, linewidth=0.8, linestyle=":")
+        ax.text(last_report, 1, " last report", transform=ax.get_xaxis_transform(), va="top", fontsize="small")
+    grid = np.linspace(low, high, 200)
+    before = density(prior, grid)
+    ax.fill_between(grid, before, color=PRIOR, alpha=0.15, linewidth=0)
+    ax.plot(grid, before, "--", color=PRIOR, label="Prior")
+    if posterior is not None:
+        after = density(posterior, grid)
+        ax.fill_between(grid, after, color=POSTERIOR, alpha=0.25, linewidth=0)
+        ax.plot(grid, after, color=POSTERIOR, label="Posterior")
+    ax.set(xlim=(low, high), ylim=(0, 1.15 * ax.dataLim.y1))
+    return ax
+
+
+def _plot_levels(result: Result, level: str, name: str, ax: Axes | None) -> Axes:
+    summary = result.summary()
+    if not (levels := summary.get(f"{level}s")):
+        raise InputError(f"This result has no {level}s. They come from a {level} column in the data.")
+    height = forest_height(len(levels))
+    ax, y = axes(ax, size=(6.4, height + 0.6)), np.arange(len(levels))
+    median, low, high = (np.array([x[name][key] for x in levels.values()], float) for key in ("median", "low", "high"))
+    if summary[name]["median"] is not None:
+        ax.axvline(summary[name]["median"], color=GREY, linewidth=0.8, linestyle=":")
+    ax.hlines(y, low, high, color=POSTERIOR)
+    ax.plot(median, y, "o", color=POSTERIOR, markersize=4)
+    step = 1 + len(y) // 60
+    ax.set_yticks(y[::step], [literal(shortened(x)) for x in levels][::step], fontsize="small")
+    ax.set(xlabel=label(name, summary["time_unit"]), ylabel=level.capitalize(), ylim=(len(y) - 0.4, -0.6))
+    if name == "prevalence":
+        ax.set_xlim(-0.03, 1.03)
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    title(ax, warning(result, describes_forcing=name != "prevalence").capitalize())
+    return ax

@@ -1,0 +1,87 @@
+"""What the priors imply for a study, before any sampling."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Literal
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+
+from eoc_jax import plots
+from eoc_jax.errors import InputError
+from eoc_jax.study import Study
+from inference.analysis import prior_groups, set_up
+from inference.data import Prepared
+from inference.defaults import Structure
+from inference.findings import interval
+from inference.plots.common import PRIOR, VARIABLES, density, title
+from inference.plots.population import plot_beliefs
+from inference.priors import Priors
+from inference.summary import number
+
+PANELS = (3, 2)
+
+
+def plot_priors(
+    study: Study,
+    measure: str | None = None,
+    *,
+    priors: Priors | str | PathLike[str] | None = None,
+    width: float | Literal["estimate"] = 0.0,
+    onset: float | None = None,
+    end: float | None = None,
+    seed: int = 0,
+    axes: Sequence[Axes] | np.ndarray | None = None,
+) -> np.ndarray:
+    """The priors of the prevalence, `p`, `m` and `n`, and ratings that they make up at the study's times.
+
+    The keywords are those of `infer`. Takes and returns six axes.
+    """
+    prepared, _, prior = set_up(study, measure, priors, Structure(width, onset, end))
+    panels = _panels(axes)
+    with jax.enable_x64(True):
+        groups = prior_groups(prepared, prior, np.random.default_rng(seed), count=2000)
+    for ax, (name, variable) in zip(panels.flat, VARIABLES.items(), strict=False):
+        x = groups["prior"][variable].values.ravel()
+        plot_beliefs(name, x, None, study.time_unit, prepared.units.to_user(1.0, "time"), ax)
+        if ax.lines:
+            _, low, high = interval(x).values()
+            ends = [f"{end:.0%}" if name == "prevalence" else number(end, high - low) for end in (low, high)]
+            title(ax, "95%: " + " to ".join(ends))
+    _plot_ratings(prepared, groups["prior_predictive"]["rating"].values[0], *panels.flat[4:])
+    return panels
+
+
+def _panels(axes: Sequence[Axes] | np.ndarray | None) -> np.ndarray:
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(*PANELS, figsize=(7, 7), layout="constrained")[1]
+    panels = np.asarray(axes)
+    if panels.size != np.prod(PANELS):
+        raise InputError(f"plot_priors draws on six axes, not {panels.size}. Make them with plt.subplots(3, 2).")
+    for ax in panels.flat:
+        plots.axes(ax)
+    return panels
+
+
+def _plot_ratings(prepared: Prepared, ratings: np.ndarray, examples: Axes, spread: Axes) -> None:
+    study, scale = prepared.study, [prepared.units.to_user(x, "rating") for x in (-0.5, 0.5)]
+    time = study.time[prepared.used_reports()]
+    reports = np.split(np.arange(len(time)), np.cumsum(np.diff(study.offsets)[prepared.used])[:-1])
+    for draw, (own, colour) in enumerate(zip(reports, plots.PALETTE, strict=False)):
+        examples.plot(time[own], ratings[draw, own], ".-", color=colour, linewidth=0.9, markersize=3)
+    rating = plots.with_unit(study.measures[0], "points")
+    examples.set(xlabel=plots.with_unit("Time", study.time_unit), ylabel=rating)
+    title(examples, "Made-up people")
+
+    pooled = ratings[:, :: max(1, len(time) // 100)].ravel()
+    grid = np.linspace(*np.quantile(pooled, (0.002, 0.998)), 200)
+    spread.fill_between(grid, density(pooled, grid), color=PRIOR, alpha=0.3, linewidth=0)
+    spread.set(xlabel=rating, yticks=[], ylim=(0, None))
+    spread.spines["left"].set_visible(False)
+    title(spread, f"{((scale[0] <= pooled) & (pooled <= scale[1])).mean():.0%} on the scale")
+    for limit in scale:
+        examples.axhline(limit, color=plots.INK, linewidth=0.8, linestyle=":")
+        spread.axvline(limit, color=plots.INK, linewidth=0.8, linestyle=":")
