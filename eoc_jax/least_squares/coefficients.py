@@ -32,6 +32,7 @@ _CHUNK = 32
 _DOMAIN = {"alpha": 0.0, "beta": 1e-16, "beta1": 1e-10}
 # Without forcing the last five have no effect, and gamma has none that theta0 has not.
 _HELD_WITHOUT_FORCING = ("gamma", "d1", "e", "m", "n", "p")
+_SWITCHES = np.isin(NAMES, ("m", "n"))
 # Stands for a switch that never happens, since no step can be taken from infinity.
 _NEVER = 1e100
 
@@ -81,7 +82,9 @@ def fit_coefficients(
     for length in np.unique(lengths[reports > 0]):
         same = np.flatnonzero((lengths == length) & (reports > 0))
         for rows in np.resize(same, (-(-len(same) // _CHUNK), _CHUNK)):
-            lanes = jax.tree.map(np.transpose, (pad(study, rows, length), first[rows], Box(*box[:, rows])))
+            lanes = jax.tree.map(
+                np.transpose, (pad(study, rows, length), first[rows], Box(*box[:, rows], _SWITCHES[None]))
+            )
             with jax.enable_x64(True):
                 best, settled[rows] = _descend(*lanes, float(width), int(iterations), optimizer)
             found[rows], sse[rows] = np.asarray(best.point).T, best.objective
@@ -164,7 +167,7 @@ def _rows(what: str, vector: Vector | None, series: int, defaults: Mapping[str, 
 def _within_bounds(
     start: np.ndarray, lower: Vector | None, upper: Vector | None, held: Sequence[str]
 ) -> tuple[Float[np.ndarray, "series 13"], Float[np.ndarray, "3 series 13"]]:
-    """The start, moved inside the bounds as `lsqcurvefit` moves it, and the fields of its `Box`."""
+    """The start, moved inside the bounds as `lsqcurvefit` moves it, and the bounds and reach of its `Box`."""
     low = _rows("lower", lower, len(start), dict.fromkeys(NAMES, -np.inf))
     low = np.maximum(low, [_DOMAIN.get(name, -np.inf) for name in NAMES])
     high = _rows("upper", upper, len(start), dict.fromkeys(NAMES, np.inf))
@@ -173,7 +176,7 @@ def _within_bounds(
     for k, name in enumerate(NAMES):
         if (low[:, k] > high[:, k]).any():
             raise InputError(f"The bounds leave no room for {name}. Raise its upper bound or lower the other.")
-        if not np.all(np.isfinite(first[:, k]) | ((name in ("m", "n")) & (first[:, k] > 0))):
+        if not np.all(np.isfinite(first[:, k]) | (_SWITCHES[k] & (first[:, k] > 0))):
             raise InputError(f"start has an infinite {name}. Give a number; only m and n may be inf.")
     fixed, first = is_held | np.isinf(first), np.minimum(first, _NEVER)
     reach = np.where(first == 0, 1.0, np.abs(first))

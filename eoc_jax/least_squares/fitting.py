@@ -44,7 +44,7 @@ def fit(
         study: From `read_study` or `simulate`.
         measure: Fit only this measure, or these.
         width: 0 for a Heaviside step, or the width of a sigmoid in the study's unit of time.
-        effort: Multiplies the number of starts, which is 48 a series, and the time taken.
+        effort: Multiplies the number of starts, which is 64 a series, and the time taken.
         optimizer: Any optax optimiser, such as `optax.adam(0.02)`, in place of Levenberg-Marquardt.
             It moves five numbers between 0 and 1.
         ridge: The weight of the squared amplitudes beside the squared residuals. It may be 0.

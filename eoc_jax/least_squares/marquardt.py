@@ -4,22 +4,30 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from eoc_jax.least_squares.linear import add_diagonal, eliminate, stored, where_lanes
 
 Point = Float[Array, "unknowns lanes"]
 
 FIRST_DAMPING = 0.1
-AFTER_SUCCESS, AFTER_FAILURE = 0.4, 8.0
+AFTER_SUCCESS, AFTER_FAILURE, AFTER_ANOTHERS_KINK = 0.4, 8.0, 2.0
 
 
 class Box(NamedTuple):
-    """Bounds on the unknowns, and about how far a first step may move each. All broadcast to a `Point`."""
+    """What is known of the unknowns. Each field broadcasts to a `Point`.
+
+    Attributes:
+        lower: Their lower bounds.
+        upper: Their upper bounds.
+        reach: About how far a first step may move each.
+        kinked: Those in which the objective has kinks, as it has where a switch passes a report.
+    """
 
     lower: Point | float
     upper: Point | float
     reach: Point | float
+    kinked: Bool[Any, "unknowns #lanes"]
 
 
 class Anchor(NamedTuple):
@@ -33,7 +41,7 @@ class Anchor(NamedTuple):
 
 class MarquardtState(NamedTuple):
     anchor: Anchor
-    damping: Float[Array, " lanes"]
+    damping: Point
 
 
 def levenberg_marquardt(box: Box) -> optax.GradientTransformationExtraArgs:
@@ -47,14 +55,16 @@ def levenberg_marquardt(box: Box) -> optax.GradientTransformationExtraArgs:
     def init(point: Any) -> MarquardtState:
         zeros = jnp.zeros_like(point)
         anchor = Anchor(point, zeros[0] + jnp.inf, zeros, zeros[:, None] * zeros[None])
-        return MarquardtState(anchor, zeros[0] + FIRST_DAMPING)
+        return MarquardtState(anchor, zeros + FIRST_DAMPING)
 
     def update(updates: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Point, MarquardtState]:
         here = Anchor(params, extra["value"], updates, extra["curvature"])
         better = here.value < state.anchor.value
         anchor = stored(where_lanes(better, here, state.anchor))
-        damping = jnp.where(better, AFTER_SUCCESS * state.damping, AFTER_FAILURE * state.damping)
-        damping = jnp.clip(damping, 1e-12, 1e12)
+        # At a minimum on a kink, most steps fail. Damping all unknowns alike would halt the smooth ones too.
+        overshot = box.kinked & (here.gradient * state.anchor.gradient < 0)
+        growth = jnp.where(overshot | ~overshot.any(0, keepdims=True), AFTER_FAILURE, AFTER_ANOTHERS_KINK)
+        damping = jnp.clip(state.damping * jnp.where(better[None], AFTER_SUCCESS, growth), 1e-12, 1e12)
         # An unknown that presses against its bound stays there, and the others step without it.
         at_lower = (anchor.point <= box.lower) & (anchor.gradient >= 0)
         free = ~at_lower & ~((anchor.point >= box.upper) & (anchor.gradient <= 0))
@@ -63,7 +73,7 @@ def levenberg_marquardt(box: Box) -> optax.GradientTransformationExtraArgs:
         stiffness = stiffness + anchor.value[None] / box.reach**2
         curvature = jnp.where(free[:, None] & free[None], anchor.curvature, 0.0)
         gradient = jnp.where(free, anchor.gradient, 0.0)
-        system = jnp.concatenate([add_diagonal(curvature, damping[None] * stiffness), gradient[:, None]], 1)
+        system = jnp.concatenate([add_diagonal(curvature, damping * stiffness), gradient[:, None]], 1)
         target = anchor.point - eliminate(system, len(params))[:, 0]
         # Aiming past the bound lets the caller's clip land on it exactly, whatever the rounding.
         target = jnp.where(free, target, jnp.where(at_lower, anchor.point - box.reach, anchor.point + box.reach))

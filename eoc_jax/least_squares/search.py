@@ -84,8 +84,8 @@ def _explore(problem: Problem, settings: Settings, optimizer: Optimizer) -> Poin
 
 def _box(forced: Bool[Array, " #lanes"], like: Point) -> Box:
     """The unit cube. The unforced model keeps both switches at 1, which means never."""
-    pinned = (jnp.arange(5) >= 3)[:, None] & ~forced[None]
-    return Box(pinned.astype(like.dtype), 1.0, reach=0.13)
+    switches = (jnp.arange(5) >= 3)[:, None]
+    return Box((switches & ~forced[None]).astype(like.dtype), 1.0, reach=0.13, kinked=switches)
 
 
 def _tile(tree: Any, times: int) -> Any:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 from eoc_jax.least_squares.problem import Point
 
 STARTS = 8
-CANDIDATES = 12
+CANDIDATES = 16
 
 
 class Side(NamedTuple):
@@ -55,7 +55,7 @@ def _revisions(turn: int) -> list[tuple[Side, ...]]:
 
 
 # The unforced model's round, then the forced model's cycle of rounds.
-_MOVES = np.array([_UNFORCED, _OPENING, *(_revisions(turn) for turn in (0, 1, 2, 3, 0))], float).transpose(0, 3, 2, 1)
+_MOVES = np.array([_UNFORCED, _OPENING, *(_revisions(turn) for turn in range(7))], float).transpose(0, 3, 2, 1)
 CYCLE = len(_MOVES) - 1
 
 # A Kronecker sequence, whose steps are the powers of the root of x**6 = x + 1, in 32-bit fixed point.
@@ -70,7 +70,7 @@ def scramble(seed: int) -> Int[np.ndarray, " 5"]:
 def candidate(best: Float[Array, "5 series"], turn: Any, number: Any, origin: Int[Array, " 5"]) -> Point:
     """One candidate for each start and series. The unforced model has the negative turns."""
     low, high, follows = jnp.asarray(_MOVES, best.dtype)[jnp.where(turn < 0, 0, 1 + turn % CYCLE)]
-    index = ((turn * STARTS + jnp.arange(STARTS)) * CANDIDATES + number).astype(jnp.uint32)
+    index = ((turn * STARTS + jnp.arange(STARTS, dtype=turn.dtype)) * CANDIDATES + number).astype(jnp.uint32)
     share = (origin[:, None] + _STRIDES[:, None] * index[None]).astype(best.dtype) * 2.0**-32
     point = (low + (high - low) * share)[..., None] + follows[..., None] * best[:, None]
     return jnp.clip(point, 0, 1).reshape(5, -1)
