@@ -162,7 +162,7 @@ def set_up(
 
 def complete_draws(draws: Latent, data: Data, prior: Prior, rng: np.random.Generator) -> Completed:
     """Draw each series' amplitudes, indicator and new ratings for every draw of every chain."""
-    keys = rng.integers(2**32, size=(*draws.population.shape[:2], 2), dtype=np.uint32)
+    keys = rng.integers(2**32, size=(*draws.population.shape[:2], 4), dtype=np.uint32)
     return over_draws(complete, (draws, keys), data, prior)
 
 

@@ -12,7 +12,7 @@ from inference.data import Data
 from inference.kernel import sweep
 from inference.kernel.sweep import ARCHIVED, State, Target, Tempo
 from inference.parameters import Latent, Prior
-from inference.workers import in_threads
+from inference.workers import compiled, in_threads
 
 BLOCK = 25  # Sweeps a call. Every run is a multiple, so one compiled program serves them all.
 _WARM_UP_RATES = (0.4, 0.25, 0.1)
@@ -32,7 +32,7 @@ class Sampler(Protocol):
         """Take note of the draws so far, between two rounds."""
 
 
-@jax.jit
+@compiled
 def advance(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Latent, Float[Array, " sweeps"]]]:
     """One sweep for each entry of `tempo`."""
     return jax.lax.scan(lambda state, now: sweep.step(state, now, target), state, tempo)
@@ -81,8 +81,7 @@ class Sweeps:
 
     def _run(self, allowed: Float[np.ndarray, "chains sweeps+1"], rate: float) -> tuple[Latent, np.ndarray]:
         def run_chain(chain: int) -> tuple[Latent, np.ndarray]:
-            device = self._devices[chain % len(self._devices)]
-            state, target = jax.device_put((self._states[chain], self._target), device)
+            state, target = jax.device_put((self._states[chain], self._target))
             blocks = []
             for first in range(0, allowed.shape[1] - 1, BLOCK):
                 path = allowed[chain, first : first + BLOCK + 1]
@@ -91,5 +90,5 @@ class Sweeps:
             self._states[chain] = state
             return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
 
-        results = in_threads(run_chain, range(len(allowed)), len(self._devices))
+        results = in_threads(run_chain, range(len(allowed)), self._devices)
         return jax.tree.map(lambda *chains: np.stack(chains), *results)

@@ -4,7 +4,6 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from eoc_jax.errors import InputError
@@ -18,10 +17,10 @@ log = math.log
 # Mean and standard deviation before the link, where the study lasts 1 and the rating scale spans 1.
 DEFAULTS = {
     "chance": (0.0, 1.0),
-    "p": (0.0, 0.25),
+    "p": (0.0, 0.27),
     "onset": (0.0, 1.0),
     "duration": (log(0.6), 1.0),
-    "frequency": (0.0, 1.0),
+    "frequency": (-0.3, 1.0),
     "damping": (log(0.3), 1.0),
     "relaxation": (log(8.0), 0.9),
     "noise": (log(0.08), 1.0),
@@ -34,12 +33,12 @@ DEFAULTS = {
     "noise_sd": (log(0.3), 0.7),
     "drift_sd": (log(0.8), 0.5),
     "start": (0.0, 0.3),
-    "swing": (0.0, 0.12),
-    "slope": (0.0, 0.12),
+    "swing": (0.0, 0.08),
+    "slope": (0.0, 0.08),
     "start_sd": (log(0.12), 0.7),
     "swing_sd": (log(0.06), 0.8),
     "p_sd": (log(0.06), 0.6),
-    "kick_sd": (log(0.05), 0.8),
+    "kick_sd": (log(0.05), 0.6),
     "drift_time": (log(0.4), 0.7),
     "width": (log(0.025), 0.8),
     "damping_shift": (0.0, 1.5),
@@ -73,7 +72,7 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
     if priors.duration:
         shortest = min(shortest, units.to_unit(priors.duration[0], "duration") / 2)
     smallest_p = _smallest_p(priors, units)
-    table = DEFAULTS | _user_rows(priors, units, shortest, smallest_p)
+    table = DEFAULTS | _user_rows(priors, units, shortest)
     if structure.width != "estimate":
         table["width"] = (log(units.to_unit(structure.width, "duration") or 1.0), 0.0)
 
@@ -84,7 +83,7 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
     loc, scale = np.array([table[name] for name in names]).T
 
     earliest, latest = _onset_window(prepared, times, gap, priors, structure)
-    slowest, fastest = math.pi, max(math.pi / gap, 3 * math.pi)
+    slowest, fastest = 2 * math.pi, max(math.pi / gap, 4 * math.pi)
     if priors.period:
         fastest, slowest = (2 * math.pi / units.to_unit(period, "duration") for period in priors.period)
     step = priors.rating_step
@@ -94,14 +93,16 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
         loc=loc,
         scale=scale,
         precision=np.linalg.inv(correlation),  # type: ignore[arg-type]
+        root=np.linalg.cholesky(correlation),
         earliest=np.float64(earliest),
         latest=np.float64(latest),
         shortest=np.float64(shortest),
         end=np.float64(np.nan if structure.end is None else units.to_unit(structure.end, "time")),
         slowest=np.float64(slowest),
         fastest=np.float64(fastest),
-        smallest_p=np.float64(smallest_p),
+        smallest_p=np.float64(max(smallest_p, 1e-9)),
         floor=np.float64(max(units.to_unit(step, "points") / math.sqrt(12), LOWEST_FLOOR)),
+        lag=np.float64(2 * gap),
         allowed=np.float64(structure.forcing),
         conditions=max(len(prepared.conditions), 1),
         smooth=structure.width != 0,
@@ -137,16 +138,12 @@ def _smallest_p(priors: Priors, units: Units) -> float:
     return smallest
 
 
-def _user_rows(priors: Priors, units: Units, shortest: float, smallest_p: float) -> dict[str, Range]:
+def _user_rows(priors: Priors, units: Units, shortest: float) -> dict[str, Range]:
     """Each range that the user set, as a normal distribution before the link."""
-
-    def before_gap(p: float) -> float:
-        bound = abs(p) + 1
-        return brentq(lambda x: x + smallest_p * math.tanh(x / (0.3 * smallest_p + 1e-12)) - p, -bound, bound)
 
     links: dict[str, tuple[str, Dimension | None, object]] = {
         "prevalence": ("chance", None, ndtri),
-        "p": ("p", "points", before_gap),
+        "p": ("p", "points", float),
         "p_sd": ("p_sd", "points", log),
         "duration": ("duration", "duration", lambda x: log(x - shortest)),
         "width": ("width", "duration", log),

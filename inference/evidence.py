@@ -7,14 +7,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
+from scipy.stats import qmc
 
 from inference import arviz_compat
 from inference.data import Data
+from inference.gaussian import normal_cdf
 from inference.likelihood import Evidence
-from inference.parameters import Latent, Prior, chance_probit
+from inference.parameters import Latent, Prior, chance_probit, gap
 
 FORCING_ABOVE = 10.0
 NO_FORCING_BELOW = 1 / 3
@@ -61,7 +62,7 @@ def savage_dickey_terms(found: Evidence, latent: Latent, data: Data, prior: Prio
     )(_NODES)
     log_ratio = (found.forced - found.unforced) * data.real
     top = jnp.maximum(log_ratio, 0.0)
-    spared = ndtr(-probits)
+    spared = normal_cdf(-probits)
     mixed = jnp.log(spared * jnp.exp(-top) + (1 - spared) * jnp.exp(log_ratio - top)) + top
     return Terms(
         *(-jax.nn.logsumexp(_LOG_WEIGHTS + (x * data.real).sum(1)) for x in (mixed, jnp.log(spared))),
@@ -112,6 +113,16 @@ def under_other_priors(
         if name == "drift":
             # This prior also acts without forcing, and the terms reweight the draws to that posterior.
             change -= logsumexp(log_weight + terms.log_term) - logsumexp(terms.log_term)
+        if name == "p":
+            change -= math.log(_outside_gap(prior, factor) / _outside_gap(prior, 1.0))
         ratio = math.exp(change)
         result[description] = BayesFactor(found.value * ratio, found.error and found.error * ratio)
     return result
+
+
+def _outside_gap(prior: Prior, factor: float) -> float:
+    """The normaliser of the prior of `p`, with its spread multiplied by `factor`."""
+    rows = prior.index("p")
+    normal = ndtri(qmc.Halton(len(rows), scramble=False).random(4097)[1:])
+    p = prior.loc[rows] + factor * prior.scale[rows] * (normal @ prior.root[np.ix_(rows, rows)].T)
+    return float(gap(p, prior.smallest_p).prod(1).mean())

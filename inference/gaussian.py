@@ -4,10 +4,18 @@ A form `A` of size `k + 1` stands for `exp(-[x, -1] A [x, -1] / 2)`. The factori
 which on a CPU is many times faster than a batched LAPACK call.
 """
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from eoc_jax.least_squares.linear import stored
+
 Form = Float[Array, "size size batch"]
+
+
+def normal_cdf(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`jax.scipy.special.ndtr` with half the operations to compile."""
+    return 0.5 * jax.lax.erfc(-x * 0.5**0.5)
 
 
 def with_prior(form: Form, mean: Float[Array, "k batch"], sd: Float[Array, "k batch"]) -> Form:
@@ -17,7 +25,8 @@ def with_prior(form: Form, mean: Float[Array, "k batch"], sd: Float[Array, "k ba
     eye = jnp.eye(size)[:, :, None]
     pull, last = precision * mean, eye[-1]
     corner = sum(pull[i] * mean[i] for i in range(count))
-    return form + eye * precision + pull[:, None] * last + last[:, None] * (pull + last * corner)
+    precision, pull, edge = stored((precision, pull, pull + last * corner))
+    return stored(form + eye * precision + pull[:, None] * last + last[:, None] * edge)
 
 
 def eliminate(form: Form, count: int) -> tuple[Form, list[Float[Array, "rest batch"]]]:
@@ -25,7 +34,7 @@ def eliminate(form: Form, count: int) -> tuple[Form, list[Float[Array, "rest bat
     rows = []
     for _ in range(count):
         rows.append(form[0])
-        form = form[1:, 1:] - form[1:, :1] * (form[:1, 1:] / form[0, 0])
+        form = stored(form[1:, 1:] - form[1:, :1] * stored(form[:1, 1:] / form[0, 0]))
     return form, rows
 
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import ndtr
 from jaxtyping import Array, Bool, Float
 
 from inference import gaussian, likelihood
 from inference.data import Block, Data
 from inference.evidence import Terms, savage_dickey_terms
+from inference.gaussian import normal_cdf
 from inference.likelihood import FREE, Columns, Evidence, Filtered, PerReport
 from inference.parameters import (
     Amplitudes,
@@ -22,6 +22,7 @@ from inference.parameters import (
     dynamics,
 )
 from inference.randomness import need, normals
+from inference.workers import compiled
 
 
 class Completed(NamedTuple):
@@ -43,7 +44,7 @@ class _Branch(NamedTuple):
     left_out: PerReport
 
 
-@jax.jit
+@compiled
 def complete(draws: tuple[Latent, Array], data: Data, prior: Prior) -> Completed:
     """Complete each draw, given with its random key. With the masks at 0 this draws from the prior."""
     return jax.lax.map(lambda draw: _complete(*draw, data, prior), draws)
@@ -52,7 +53,7 @@ def complete(draws: tuple[Latent, Array], data: Data, prior: Prior) -> Completed
 def _complete(latent: Latent, key: Array, data: Data, prior: Prior) -> Completed:
     amplitude, probit = amplitudes(latent, data, prior), chance_probit(latent, data, prior)
     needs = [(need(7, block.time.shape[1]), need(2, *block.time.shape)) for block in data.blocks]
-    shocks = normals(jax.random.wrap_key_data(key, impl="threefry2x32"), needs)
+    shocks = normals(jax.random.wrap_key_data(key, impl="rbg"), needs)
     wholes = [likelihood.by_block(data, dynamics(latent, data, prior, forced)) for forced in (False, True)]
     parts = []
     for (block, plain, part), (_, pushed, _), (normal, noise) in zip(*wholes, shocks, strict=True):
@@ -60,7 +61,7 @@ def _complete(latent: Latent, key: Array, data: Data, prior: Prior) -> Completed
         without, within = _branches(block, plain, pushed if prior.split else None, own, normal[:6])
         found = Evidence(without.log_likelihood, within.log_likelihood)
         total, prob = likelihood.mixture(found, probit[part], prior.allowed)
-        forced = ndtr(normal[6]) < prob
+        forced = normal_cdf(normal[6]) < prob
         chosen: _Branch = jax.tree.map(lambda a, b, forced=forced: jnp.where(forced, a, b), within, without)
 
         series = _series(block, plain, pushed, forced, chosen, within) | {"prob_forced": prob}
@@ -84,8 +85,8 @@ def _branches(
     for forced, own in ((False, plain), (True, pushed)):
         if own is not None:
             columns = likelihood.columns_and_data(block, own)
-            filtered = likelihood.kalman(columns, block, own)
-            gram, smoothed = likelihood.products(filtered, block), _smooth(filtered)
+            gram, filtered = likelihood.kalman(columns, block, own)
+            smoothed = _smooth(filtered)
         log_likelihood, rows = likelihood.factorise(gram, amplitude, forced)
         drawn = jnp.pad(gaussian.draw(rows, normal[: len(rows)]), ((0, 6 - len(rows)), (0, 0)))
         branches.append(_Branch(columns, log_likelihood, drawn, _left_out(*smoothed, rows)))

@@ -1,17 +1,20 @@
 """The likelihood of each series, with its amplitudes and its forced indicator integrated out."""
 
+import functools
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
 from eoc_jax.basis import forced_columns, free_columns
+from eoc_jax.least_squares.linear import stored
 from eoc_jax.numerics import sincos
 from inference import gaussian
 from inference.data import Block, Data
+from inference.gaussian import normal_cdf
 from inference.parameters import (
     DRIFT_WAVES,
     Amplitudes,
@@ -56,7 +59,7 @@ class Evidence(NamedTuple):
 
 def by_block(data: Data, whole: Dynamics) -> Iterator[tuple[Block, Dynamics, slice]]:
     """Each block, with its series' part of the dynamics and their place on the series axis."""
-    first = 0
+    first, whole = 0, jax.tree.map(lambda x: stored(x) if jnp.ndim(x) else x, whole)
     for block in data.blocks:
         part = slice(first, first := first + block.time.shape[1])
         yield block, jax.tree.map(lambda x, part=part: x[..., part] if jnp.ndim(x) else x, whole), part
@@ -85,30 +88,26 @@ def basis(block: Block, own: Dynamics) -> tuple[PerReport, ...]:
     return free + forced_columns(block.time, own.shape, own.width)
 
 
-def kalman(columns: Columns, block: Block, own: Dynamics) -> Filtered:
+def kalman(columns: Columns, block: Block, own: Dynamics) -> tuple[Gram, Filtered]:
     """Whiten columns against report noise plus Ornstein-Uhlenbeck drift, in time linear in the reports."""
     noise, drift = own.noise**2, own.drift**2
     memory = jnp.exp(-block.gap / own.drift_time)
 
-    def step(state: tuple[Array, Array], report: tuple[Array, ...]) -> tuple[tuple[Array, Array], tuple]:
-        (level, variance), (row, kept, real) = state, report
+    def step(state: tuple[Array, ...], report: tuple[Array, ...]) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        (level, variance, form), (row, kept, real) = state, report
         variance = drift + kept**2 * (variance - drift)
-        precision = real / (variance + noise)
-        innovation, gain = row - kept * level, variance * precision
-        return (row - (1 - gain) * innovation, variance * (1 - gain)), (innovation, precision, gain)
+        innovation, precision = stored((row - kept * level, real / (variance + noise)))
+        gain = variance * precision
+        form += innovation[:, None] * (innovation * precision)
+        return (row - (1 - gain) * innovation, variance * (1 - gain), form), (innovation, precision, gain)
 
-    _, found = jax.lax.scan(step, (jnp.zeros_like(columns[0]), drift), (columns, memory, block.mask))
-    return Filtered(*found, memory)
-
-
-def products(filtered: Filtered, block: Block) -> Gram:
-    """The `Gram` of any columns, the last of which is the data."""
-    innovation, precision, _, _ = filtered
-    white = innovation * jnp.sqrt(precision)[:, None]
+    zeros = jnp.zeros_like(columns[0])
+    start = (zeros, drift, zeros[:, None] * zeros)
+    (_, _, form), (innovation, precision, gain) = jax.lax.scan(step, start, (columns, memory, block.mask))
     density = jnp.where(block.mask > 0, precision / (2 * jnp.pi), 1.0)
-    # Logarithms are slow, and lengths are multiples of 8: take one for each four reports.
-    fours = density[0::4] * density[1::4] * density[2::4] * density[3::4]
-    return Gram(jnp.einsum("tis,tjs->ijs", white, white), 0.5 * jnp.log(fours).sum(0))
+    # Logarithms are slow, and lengths are multiples of 8: take one for each eight reports.
+    eights = functools.reduce(operator.mul, jnp.split(density, 8))
+    return Gram(form, 0.5 * jnp.log(eights).sum(0)), Filtered(innovation, precision, gain, memory)
 
 
 def join(grams: list[Gram]) -> Gram:
@@ -116,22 +115,25 @@ def join(grams: list[Gram]) -> Gram:
     return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=-1), *grams)
 
 
+def side_by_side(columns: list[PerReport]) -> Columns:
+    """Stack columns, each computed in a vectorised loop of its own."""
+    return stored(jnp.stack(stored(columns), axis=1))
+
+
 def columns_and_data(block: Block, own: Dynamics) -> Columns:
     """The six columns, then the ratings less the group's drift."""
-    return jnp.stack([*basis(block, own), block.value - group_drift(block, own)], axis=1)
+    return side_by_side([*basis(block, own), block.value - group_drift(block, own)])
+
+
+def gram(data: Data, whole: Dynamics) -> Gram:
+    """The costly part of the likelihood."""
+    blocks = by_block(data, whole)
+    return join([kalman(columns_and_data(block, own), block, own)[0] for block, own, _ in blocks])
 
 
 def grams(latent: Latent, data: Data, prior: Prior) -> tuple[Gram, ...]:
-    """The costly part of the likelihood: one `Gram`, or an unforced and a forced one for split damping."""
-    return tuple(
-        join(
-            [
-                products(kalman(columns_and_data(block, own), block, own), block)
-                for block, own, _ in by_block(data, whole)
-            ]
-        )
-        for whole in (dynamics(latent, data, prior, forced) for forced in (False, True)[: 1 + prior.split])
-    )
+    """One `Gram`, or an unforced and a forced one where the damping is split."""
+    return tuple(gram(data, dynamics(latent, data, prior, forced)) for forced in (False, True)[: 1 + prior.split])
 
 
 def factorise(gram: Gram, amplitude: Amplitudes, forced: bool) -> tuple[PerSeries, list[Array]]:
@@ -151,7 +153,7 @@ def evidence(gram: tuple[Gram, ...], amplitude: Amplitudes) -> Evidence:
 
 def log_chances(probit: PerSeries, allowed: Scalar) -> tuple[PerSeries, PerSeries]:
     """The log prior probability of being unforced, and of being forced."""
-    return jnp.log(1 - allowed + allowed * ndtr(-probit)), jnp.log(allowed) + jnp.log(ndtr(probit))
+    return jnp.log(1 - allowed + allowed * normal_cdf(-probit)), jnp.log(allowed) + jnp.log(normal_cdf(probit))
 
 
 def mixture(found: Evidence, probit: PerSeries, allowed: Scalar) -> tuple[PerSeries, PerSeries]:

@@ -6,13 +6,14 @@ import numpyro.distributions as dist
 
 from inference.data import Data
 from inference.likelihood import log_likelihood
-from inference.parameters import GROUP_EFFECTS, TRAITS, Latent, Prior
+from inference.parameters import GROUP_EFFECTS, TRAITS, Latent, Prior, log_gap
 
 
 def sample_latent(data: Data, prior: Prior) -> Latent:
     """The three levels of the prior. `inference.parameters` names their entries."""
     zeros = jnp.zeros_like(prior.loc)
     population = numpyro.sample("population", dist.MultivariateNormal(zeros, precision_matrix=prior.precision))
+    numpyro.factor("gap", log_gap(population, prior))
     group = jnp.zeros((GROUP_EFFECTS, data.groups))
     if data.groups:
         group = numpyro.sample("group", dist.Normal().expand(group.shape).to_event(2))

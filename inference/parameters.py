@@ -1,6 +1,6 @@
 """The model's unknowns, and the links that lead from them to each series' parameters.
 
-Every unknown is standard normal under the prior. `Prior` shifts and scales the population's, and a
+Every unknown is standard normal under the prior, but for a `gap` around `p = 0`. `Prior` shifts and scales the population's, and a
 link maps the result to a probability, a time or a rate.
 """
 
@@ -10,21 +10,20 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
-from eoc_jax.basis import Shape, Width
+from eoc_jax.basis import Shape, Values, Width
 from inference.data import Data
+from inference.gaussian import normal_cdf
 
 # What varies between people and is sampled. Each has a population mean and a spread, `<trait>_sd`.
 TRAITS = ("onset", "duration", "frequency", "damping", "relaxation", "noise", "drift")
 FORCING_TRAITS = TRAITS[:2]
 BY_CONDITION = ("chance", "p", *FORCING_TRAITS)
-AMPLITUDE_PRIORS = ("start", "swing", "slope", "start_sd", "swing_sd", "p_sd", "kick_sd")
 COMMON = (
     *TRAITS[2:],
     *(f"{trait}_sd" for trait in TRAITS),
-    *AMPLITUDE_PRIORS,
+    *("start", "swing", "slope", "start_sd", "swing_sd", "p_sd", "kick_sd"),
     *("drift_time", "width", "damping_shift", "group_chance_sd", "group_onset_sd", "group_drift_sd"),
 )
 
@@ -54,7 +53,7 @@ class Prior:
 
     Attributes:
         loc, scale: Of each population parameter before its link. A scale of 0 fixes it.
-        precision: Of `Latent.population`, which correlates the conditions.
+        precision, root: Of `Latent.population`, and the Cholesky factor of its inverse. They tie the conditions.
         end: The known end of the forcing, or NaN.
         allowed: Multiplies every chance of forcing: 1 for the model, 0 for the model without forcing.
         split: Whether forced series have a damping of their own.
@@ -63,6 +62,7 @@ class Prior:
     loc: Float[Array, " population"]
     scale: Float[Array, " population"]
     precision: Float[Array, "population population"]
+    root: Float[Array, "population population"]
     earliest: Scalar
     latest: Scalar
     shortest: Scalar
@@ -71,6 +71,7 @@ class Prior:
     fastest: Scalar
     smallest_p: Scalar
     floor: Scalar
+    lag: Scalar
     allowed: Scalar
     conditions: int = field(metadata={"static": True})
     smooth: bool = field(metadata={"static": True})
@@ -112,14 +113,14 @@ def named(population: Float[Array, " population"], prior: Prior) -> dict[str, Ar
     return result | {name: values[len(BY_CONDITION) * count + i] for i, name in enumerate(COMMON)}
 
 
-def away_from_zero(x: Array, smallest: Scalar) -> Array:
-    """Open a smooth gap around 0, so that a forcing too small to be seen has little prior mass."""
-    return x + smallest * jnp.tanh(x / (0.3 * smallest + 1e-12))
+def gap(p: Values, smallest: Scalar) -> Values:
+    """A factor on the normal prior of `p` that keeps it off forcings too small to be seen. NumPy or JAX."""
+    return 1 - 0.95 / (1 + (p / smallest) ** 8)
 
 
 def onset_and_end(onset: Array, duration: Array, prior: Prior) -> tuple[Array, Array]:
     """`m` and `n` from their traits."""
-    m = prior.earliest + (prior.latest - prior.earliest) * ndtr(onset)
+    m = prior.earliest + (prior.latest - prior.earliest) * normal_cdf(onset)
     return m, jnp.where(jnp.isnan(prior.end), m + prior.shortest + jnp.exp(duration), prior.end)
 
 
@@ -145,14 +146,16 @@ def dynamics(latent: Latent, data: Data, prior: Prior, forced: Array | bool) -> 
     omega = frequency(trait["frequency"], prior)
     damping = trait["damping"] + (pop["damping_shift"] * (forced - 0.5) if prior.split else 0.0)
     m, n = onset_and_end(trait["onset"], trait["duration"], prior)
-    variance, share = jnp.exp(2 * trait["noise"]), jax.nn.sigmoid(trait["drift"])
+    share, drift_time = jax.nn.sigmoid(trait["drift"]), jnp.exp(pop["drift_time"])
+    # The noise trait is what a report adds to the one before it, which data fix whatever the drift's share.
+    variance = jnp.exp(2 * trait["noise"]) / (1 - share * jnp.exp(-prior.lag / drift_time))
     waves = jnp.exp(pop["group_drift_sd"]) * latent.group[GROUP_DRIFT]
     return Dynamics(
         shape=Shape(omega * jnp.exp(damping), omega**2, jnp.exp(trait["relaxation"]), m, n),
         width=jnp.exp(pop["width"]) if prior.smooth else 0.0,
         noise=jnp.sqrt(prior.floor**2 + variance * (1 - share)),
         drift=jnp.sqrt(variance * share),
-        drift_time=jnp.exp(pop["drift_time"]),
+        drift_time=drift_time,
         group_drift=waves[:, data.group] if data.groups else None,
     )
 
@@ -160,8 +163,7 @@ def dynamics(latent: Latent, data: Data, prior: Prior, forced: Array | bool) -> 
 def amplitudes(latent: Latent, data: Data, prior: Prior) -> Amplitudes:
     """The priors of the amplitudes. The equilibrium is not pooled: a low level is no sign of forcing."""
     pop = named(latent.population, prior)
-    p = away_from_zero(pop["p"], prior.smallest_p)
-    mean = [0.0, pop["start"], pop["swing"], pop["slope"], p, 0.0]
+    mean = [0.0, pop["start"], pop["swing"], pop["slope"], pop["p"], 0.0]
     sd = [EQUILIBRIUM_SD, *(jnp.exp(pop[f"{name}_sd"]) for name in ("start", "swing", "swing", "p", "kick"))]
     return Amplitudes(*(jnp.stack([_of_series(x, data) for x in part]) for part in (mean, sd)))
 
@@ -178,13 +180,21 @@ def chance_probit(latent: Latent, data: Data, prior: Prior) -> PerSeries:
 
 
 def log_prior(population: Float[Array, " population"], prior: Prior) -> Scalar:
-    """The log density of `Latent.population`, less a constant."""
+    """The log density of the normal prior of `Latent.population`, less a constant."""
     return -0.5 * jnp.sum(prior.precision * population * population[:, None])
+
+
+def log_gap(population: Float[Array, " population"], prior: Prior) -> Scalar:
+    """The rest of that log density."""
+    return jnp.log(gap(named(population, prior)["p"], prior.smallest_p)).sum()
 
 
 def draw_latent(rng: np.random.Generator, data: Data, prior: Prior) -> Latent:
     """One draw from the prior."""
-    population = np.linalg.cholesky(np.linalg.inv(prior.precision)) @ rng.normal(size=len(prior.loc))
+    while True:
+        population = prior.root @ rng.normal(size=len(prior.loc))
+        if rng.random() < gap(named(population, prior)["p"], prior.smallest_p).prod():
+            break
     group = rng.normal(size=(GROUP_EFFECTS, data.groups))
     return Latent(population, group, rng.normal(size=(len(TRAITS), len(data.real))))  # type: ignore[arg-type]
 

@@ -3,15 +3,14 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
 from jaxtyping import Array
 
 from inference.data import Data
+from inference.gaussian import normal_cdf
 from inference.parameters import (
     GROUP_ONSET,
     Latent,
     Prior,
-    away_from_zero,
     chance_probit,
     frequency,
     named,
@@ -46,9 +45,9 @@ def watched(prior: Prior) -> list[str]:
 def _describe(latent: Latent, data: Data, prior: Prior) -> dict[str, Array]:
     pop = named(latent.population, prior)
     m, n = onset_and_end(pop["onset"], pop["duration"], prior)
-    each = {"p": away_from_zero(pop["p"], prior.smallest_p), "m": m, "n": n}
+    each = {"p": pop["p"], "m": m, "n": n}
     size = jax.ops.segment_sum(data.real, data.condition, prior.conditions) / data.real.sum()
-    forced = size * ndtr(pop["chance"])
+    forced = size * normal_cdf(pop["chance"])
     # A condition speaks for the forcing in proportion to its forced people.
     found = {f"{name}_pop": (forced / forced.sum() * x).sum() for name, x in each.items()}
     found |= {
@@ -70,13 +69,13 @@ def _describe(latent: Latent, data: Data, prior: Prior) -> dict[str, Array]:
         found["damping_forced"] = jnp.exp(pop["damping"] + pop["damping_shift"] / 2)
         found["damping_unforced"] = jnp.exp(pop["damping"] - pop["damping_shift"] / 2)
     if prior.conditions > 1:
-        each["prevalence"] = prior.allowed * ndtr(pop["chance"])
+        each["prevalence"] = prior.allowed * normal_cdf(pop["chance"])
         found |= {f"{name}_condition": x for name, x in each.items()}
     if data.groups:
         member = jax.ops.segment_max(jnp.arange(len(data.real)) * (data.real > 0), data.group, data.groups)
         member = jnp.maximum(member, 0)
         onset = pop["onset"][data.condition[member]] + jnp.exp(pop["group_onset_sd"]) * latent.group[GROUP_ONSET]
-        found["prevalence_group"] = prior.allowed * ndtr(chance_probit(latent, data, prior))[member]
+        found["prevalence_group"] = prior.allowed * normal_cdf(chance_probit(latent, data, prior))[member]
         found["m_group"] = onset_and_end(onset, pop["duration"][0], prior)[0]
         found["group_drift"] = jnp.exp(pop["group_drift_sd"])
     return found

@@ -1,6 +1,8 @@
 """Runs compiled functions on every core. JAX releases the GIL, so threads need no extra devices."""
 
-from collections.abc import Callable, Iterable
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -8,21 +10,33 @@ import jax
 import numpy as np
 
 from eoc_jax.devices import cores
+from eoc_jax.least_squares.linear import CPU_OPTIONS
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")
 
 
-def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: int = 1) -> list[Out]:
-    """`map`, in float64. JAX's setting is local to a thread, so each one enters it."""
+def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
+    """`jax.jit`, with the options that make small loops fast where the default device is a CPU."""
+    on_cpu, elsewhere = jax.jit(function, compiler_options=CPU_OPTIONS), jax.jit(function)
 
-    def precisely(item: Item) -> Out:
-        with jax.enable_x64(True):
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Out:
+        return (on_cpu if _default_device().platform == "cpu" else elsewhere)(*arguments)
+
+    return call
+
+
+def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: Sequence[jax.Device]) -> list[Out]:
+    """`map`, in float64, with the items dealt over the devices. JAX's settings are local to each thread."""
+
+    def precisely(item: Item, device: jax.Device) -> Out:
+        with jax.enable_x64(True), jax.default_device(device):
             return work(item)
 
-    pool = ThreadPoolExecutor(max(cores(), devices))
+    pool = ThreadPoolExecutor(max(cores(), len(devices)))
     try:
-        return list(pool.map(precisely, items))
+        return list(pool.map(precisely, items, itertools.cycle(devices)))
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -39,5 +53,9 @@ def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: in
         return np.concatenate(parts)[: chains * count].reshape(chains, count, *parts[0].shape[1:])
 
     # The first batch goes alone, or each thread would compile the function.
-    firsts = range(0, chains * count, batch)
-    return jax.tree.map(joined, *in_threads(run, firsts[:1]), *in_threads(run, firsts[1:]))
+    firsts, here = range(0, chains * count, batch), [_default_device()]
+    return jax.tree.map(joined, *in_threads(run, firsts[:1], here), *in_threads(run, firsts[1:], here))
+
+
+def _default_device() -> jax.Device:
+    return jax.config.jax_default_device or jax.devices()[0]

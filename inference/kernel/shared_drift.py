@@ -6,7 +6,8 @@ from jaxtyping import Array, Bool, Float
 
 from inference import gaussian
 from inference.data import Data
-from inference.likelihood import FREE, basis, by_block, drift_waves, join, kalman, products
+from inference.gaussian import normal_cdf
+from inference.likelihood import FREE, basis, by_block, drift_waves, join, kalman, side_by_side
 from inference.parameters import DRIFT_WAVES, GROUP_DRIFT, Latent, Prior, amplitudes, dynamics
 
 CANDIDATES = 8
@@ -25,8 +26,8 @@ def draw_shared_drift(
     for block, own, part in by_block(data, dynamics(latent, data, prior, forced)):
         columns = basis(block, own)
         present = [*columns[:FREE], *(column * forced[part] for column in columns[FREE:])]
-        stacked = jnp.stack([*present, *drift_waves(block.time), block.value], 1)
-        parts.append(products(kalman(stacked, block, own), block))
+        stacked = side_by_side([*present, *drift_waves(block.time), block.value])
+        parts.append(kalman(stacked, block, own)[0])
     mean, sd = amplitudes(latent, data, prior)
     form, _ = gaussian.eliminate(gaussian.with_prior(join(parts).form, mean, sd), len(mean))
     count = data.groups
@@ -41,7 +42,7 @@ def draw_shared_drift(
     form = jnp.tile(jnp.moveaxis(form, 0, -1), CANDIDATES)
     form, rows = gaussian.eliminate(gaussian.with_prior(form, jnp.zeros_like(sd), sd), DRIFT_WAVES)
     density = gaussian.log_integral(form, rows, sd).reshape(CANDIDATES, count).sum(1) - 0.5 * sizes**2
-    gumbel = -jnp.log(-jnp.log(jax.scipy.special.ndtr(shocks[1])))
+    gumbel = -jnp.log(-jnp.log(normal_cdf(shocks[1])))
     pick = jnp.argmax(jnp.where(jnp.isnan(density), -jnp.inf, density + gumbel))
 
     waves = (gaussian.draw(rows, jnp.tile(normal, CANDIDATES)) / sd).reshape(DRIFT_WAVES, CANDIDATES, count)
