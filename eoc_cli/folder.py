@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 from eoc_cli.records import checksum, read_json, reporting_damage, to_json
 from eoc_jax.errors import InputError
 
-MANIFEST = "manifest.json"
+MANIFEST, SUMMARY = "manifest.json", "summary.json"
 _WORK = ".eoc"
 
 # Text, bytes, or a file that is already written: one of the folder's own, or one in its `checkpoints`.
@@ -74,7 +74,9 @@ class Folder:
     def publish(self, contents: Mapping[str, Content]) -> None:
         """Make these the folder's results, in place of all the earlier ones."""
         try:
-            files = {name: self._write(name, content) for name, content in contents.items()}
+            # A summary moves in last and goes first, so a folder that has one has all the rest.
+            order = sorted(contents, key=lambda name: (name == SUMMARY, name))
+            files = {name: self._write(name, contents[name]) for name in order}
             self._write(MANIFEST, to_json({"command": self._kind, "files": files}))
             self.claim(contents)
             with uninterrupted():

@@ -5,14 +5,16 @@ from collections.abc import Collection
 from typing import Any
 
 from eoc_cli import options, posteriors, saved
-from eoc_cli.folder import Content, Folder, open_folder
+from eoc_cli.folder import SUMMARY, Content, Folder, open_folder
 from eoc_cli.pages import results
 from eoc_cli.records import read_json, reporting_damage
-from eoc_cli.saved import FITS, REPORT, SERIES, STUDY, SUMMARY, Run
+from eoc_cli.saved import FITS, REPORT, SERIES, STUDY, Run
 from eoc_cli.status import BAD_INPUT, DONE, NOT_CONVERGED
 from eoc_cli.terminal import note, progress_bar, say
 from eoc_jax import InputError, fit
 from eoc_jax.study import fingerprint
+
+_TABLES = {"fit": FITS, "infer": SERIES}
 
 
 def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
@@ -55,9 +57,6 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         return DONE
     verdicts = [result.summary()["verdict"] for result in run.posteriors.values()]
     return NOT_CONVERGED if "not converged" in verdicts else DONE if verdicts else BAD_INPUT
-
-
-_TABLES = {"fit": FITS, "infer": SERIES}
 
 
 def _carry_over(folder: Folder, run: Run, pooled: list[str]) -> dict[str, Content]:

@@ -37,7 +37,7 @@ def not_poolable(study: Study, keywords: dict[str, Any]) -> dict[str, str]:
 
 
 def obtain(
-    folder: Folder, study: Study, measure: str, keywords: dict[str, Any], seed: int, earlier: str | None = None
+    folder: Folder, study: Study, measure: str, keywords: dict[str, Any], seed: int, earlier: str
 ) -> tuple[Result, Path]:
     """The posterior and the file that holds it: the folder's file `earlier`, a checkpoint, or a new one."""
     wanted = {"data_hash": fingerprint(study.select(measure)), "seed": seed, "versions": versions()}
@@ -54,4 +54,5 @@ def obtain(
         result = infer(study, measure, **keywords, seed=seed, progress=progress)
         progress("Saving", 0, 0)
         result.save(checkpoint)
-    return result, checkpoint
+    # Read back, so that a resumed run and an unbroken one agree to the last digit.
+    return load(checkpoint), checkpoint

@@ -1,6 +1,5 @@
 """One run's results, and the files that hold them."""
 
-import io
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eoc_cli.filenames import stems
+from eoc_cli.folder import SUMMARY
 from eoc_cli.records import read_json, reporting_damage, to_json
 from eoc_cli.tables import csv_text
 from eoc_jax import Fits, InputError, Study
@@ -18,7 +18,7 @@ from eoc_jax.study import fingerprint
 from inference import Priors, Result, load
 from inference.storage import versions
 
-SUMMARY, STUDY, FITS, SERIES, REPORT = "summary.json", "study.json", "fits.csv", "series.csv", "report.html"
+STUDY, FITS, SERIES, REPORT = "study.json", "fits.csv", "series.csv", "report.html"
 _SERIES_COLUMNS = ["prob_forced", *(x + end for x in "pmn" for end in ("", "_low", "_high")), "prob_still_on"]
 
 
@@ -55,7 +55,7 @@ def plain_options(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def texts(run: Run) -> dict[str, str]:
-    """The tables and records. The summary is last, so that a folder that has it has all the rest."""
+    """The tables and records."""
     files = {STUDY: to_json(_study_record(run.study), indent=None)}
     if run.fits is not None:
         files[FITS] = csv_text(run.fits.to_frame())
@@ -102,15 +102,13 @@ def read_run(folder: Path) -> Run:
             run.posteriors[measure] = result = load(folder / names[measure])
             _check_belongs(folder / names[measure], result.summary().items() <= entry.items())
     if "fit" in run.options:
-        run.fits = read_fits(folder, study)
+        run.fits = _read_fits(folder, study)
     return run
 
 
-def read_fits(folder: Path, study: Study) -> Fits:
-    """The least-squares fits, to the last digit."""
+def _read_fits(folder: Path, study: Study) -> Fits:
     with reporting_damage(folder / FITS):
-        text = (folder / FITS).read_text("utf-8-sig")
-        table = pd.read_csv(io.StringIO(text), float_precision="round_trip", keep_default_na=False, na_values=[""])
+        table = pd.read_csv(folder / FITS, keep_default_na=False, na_values=[""])
         return restore(study, table.assign(regime=table["regime"].fillna("")))
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -13,6 +14,8 @@ from matplotlib.figure import Figure as Canvas
 
 # Text stays text, and a fixed salt makes the same figure the same file.
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "eoc", "font.size": 10, "figure.facecolor": "white"}
+# XML has no way to write these, and one in a name would spoil a whole figure.
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Figure(NamedTuple):
@@ -46,12 +49,14 @@ def draw(
         plot(canvas)
         canvas.savefig(text, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     titles = dict.fromkeys(title.replace(r"\$", "$") for ax in canvas.axes if (title := ax.get_title("left")))
-    return Figure(name, text.getvalue(), " ".join([alt, *(f"{title}." for title in titles)]), caption)
+    return Figure(
+        name, _FORBIDDEN.sub(" ", text.getvalue()), " ".join([alt, *(f"{title}." for title in titles)]), caption
+    )
 
 
 def render(template: str, **context: Any) -> str:
     """Fill a template. A page extends `base.html`. All text is escaped."""
-    return _environment().get_template(template).render(**context)
+    return _FORBIDDEN.sub(" ", _environment().get_template(template).render(**context))
 
 
 @cache

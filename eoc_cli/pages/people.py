@@ -113,9 +113,14 @@ def _findings(row: pd.Series, summary: dict[str, Any]) -> dict[str, Number]:
     if summary["verdict"] != "forcing":
         return cells
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
+    # The population's interval sets the decimals, so that a column has the same number throughout.
+    p, m = (
+        Number(row[x], with_interval(row[x], row[f"{x}_low"], row[f"{x}_high"], summary[x]["high"] - summary[x]["low"]))
+        for x in "pm"
+    )
     described = {
-        "Drop, p (points)": Number(row["p"], with_interval(*row[["p", "p_low", "p_high"]])),
-        f"Onset, m{unit}": Number(row["m"], with_interval(*row[["m", "m_low", "m_high"]])),
+        "Drop, p (points)": p,
+        f"Onset, m{unit}": m,
         "Still on at the end": Number(row["prob_still_on"], percent(row["prob_still_on"])),
     }
     for (heading, cell), name in zip(described.items(), "pmn", strict=True):

@@ -66,7 +66,7 @@ def sketch(
     def points(heights: np.ndarray) -> list[str]:
         return [f"{a},{b}" for a, b in zip(x(np.linspace(time[0], time[-1], len(heights))), heights, strict=True)]
 
-    lines = {}
+    lines: dict[str, list[str]] = {}
     if curves is not None:
         lines |= {"forced": points(y(curves[0])), "unforced": points(y(curves[1]))}
     if posterior:

@@ -27,9 +27,9 @@ def build(result: Result) -> dict[str, Table]:
     return tables
 
 
-def with_interval(median: float, low: float, high: float) -> str:
-    """Such as `2.1 (1.4 to 2.9)`, to the precision that the interval warrants."""
-    return "{} ({} to {})".format(*(number(x, high - low) for x in (median, low, high)))
+def with_interval(median: float, low: float, high: float, uncertainty: float | None = None) -> str:
+    """Such as `2.1 (1.4 to 2.9)`, to the precision that the interval, or the given `uncertainty`, warrants."""
+    return "{} ({} to {})".format(*(number(x, uncertainty or high - low) for x in (median, low, high)))
 
 
 def _estimate(found: Mapping[str, float], name: str = "") -> str:
@@ -62,7 +62,7 @@ def _level(found: Mapping[str, Any], name: str, summary: Summary) -> str:
 def _population(summary: Summary) -> Table:
     rows = [[heading, _level(summary, name, summary)] for name, heading in _headings(summary).items()]
     if summary["verdict"] == "forcing":
-        rows.insert(2, ["Largest drop reached by a report (points)", _estimate(summary["displacement"])])
+        rows.insert(2, ["Largest drop at any report (points)", _estimate(summary["displacement"])])
         if "width" in summary and summary["width"]["low"] < summary["width"]["high"]:
             unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
             rows.append([f"Width of the onset{unit}", _estimate(summary["width"])])

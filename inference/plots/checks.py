@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from eoc_jax.plots import GREY, INK, PALETTE, VERMILION, axes, with_unit
 from inference import arviz_compat
@@ -34,7 +34,7 @@ def plot_predictive(result: Result, kind: Literal["time", "ratings"] = "time", *
     else:
         x, found = _share_by_rating(ratings)
         ax.set(xlabel=with_unit(study.measures[0], "points"), ylabel="Share of reports")
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:zg}%")
     low, high = np.quantile(found[1:], (0.025, 0.975), axis=0)
     ax.plot(x, found[0], "o", color=INK, markersize=4, zorder=3, label="Data")
     ax.vlines(x, low, high, color=POSTERIOR, alpha=0.4, linewidth=8, label="The model's 95% range")

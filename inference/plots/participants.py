@@ -112,7 +112,7 @@ def _add_strengths(ax: Axes, table: pd.DataFrame, y: np.ndarray, size: float) ->
     ax.spines["bottom"].set_bounds(-0.04, 1.04)
     ax.xaxis.label.set_x(0.23)
     side = axes(ax.inset_axes((0.54, 0, 0.46, 1)))
-    colours = np.where(table["prob_forced"] > 0.5, POSTERIOR, "#bbbbbb")
+    colours = np.where(table["prob_forced"] > 0.5, POSTERIOR, "#aaaaaa").tolist()
     side.axvline(0, color=GREY, linewidth=0.6)
     side.hlines(y, table["p_low"], table["p_high"], colors=colours, linewidth=size / 14)
     side.scatter(table["p"], y, size, colours, linewidths=0, zorder=3)

@@ -63,6 +63,7 @@ def plot_beliefs(
     low, high = np.quantile(prior if posterior is None else np.concatenate([prior, posterior]), (0.001, 0.999))
     if name == "prevalence":
         low, high = 0, 1
+        ax.set_xticks((0, 0.5, 1))
         ax.xaxis.set_major_formatter(PercentFormatter(1))
     elif name == "n" and low < last_report < high:
         # The long tail after the last report is only prior.
@@ -77,7 +78,7 @@ def plot_beliefs(
         after = density(posterior, grid)
         ax.fill_between(grid, after, color=POSTERIOR, alpha=0.25, linewidth=0)
         ax.plot(grid, after, color=POSTERIOR, label="Posterior")
-    ax.set(xlim=(low, high), ylim=(0, 1.15 * ax.dataLim.y1))
+    ax.set(xlim=(low, high), ylim=(0, 1.2 * ax.dataLim.y1))
     return ax
 
 
@@ -96,7 +97,7 @@ def _plot_levels(result: Result, level: str, name: str, ax: Axes | None) -> Axes
     ax.set_yticks(y[::step], [literal(shortened(x)) for x in levels][::step], fontsize="small")
     ax.set(xlabel=label(name, summary["time_unit"]), ylabel=level.capitalize(), ylim=(len(y) - 0.4, -0.6))
     if name == "prevalence":
-        ax.set_xlim(-0.03, 1.03)
+        ax.set(xlim=(-0.03, 1.03), xticks=(0, 0.5, 1))
         ax.xaxis.set_major_formatter(PercentFormatter(1))
     title(ax, warning(result, describes_forcing=name != "prevalence").capitalize())
     return ax

@@ -77,7 +77,8 @@ def _plot_ratings(prepared: Prepared, ratings: np.ndarray, examples: Axes, sprea
     title(examples, "Made-up people")
 
     pooled = ratings[:, :: max(1, len(time) // 100)].ravel()
-    grid = np.linspace(*np.quantile(pooled, (0.002, 0.998)), 200)
+    low, high = np.quantile(pooled, (0.002, 0.998))
+    grid = np.linspace(low, high, 200)
     spread.fill_between(grid, density(pooled, grid), color=PRIOR, alpha=0.3, linewidth=0)
     spread.set(xlabel=rating, yticks=[], ylim=(0, None))
     spread.spines["left"].set_visible(False)

@@ -1,0 +1,173 @@
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import inference
+from eoc_cli import job, posteriors
+from inference import convergence
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def table(path):
+    return pd.read_csv(path, dtype={"participant": str}, keep_default_na=False, na_values=[""])
+
+
+@pytest.fixture
+def measures(done, tmp_path):
+    """A file with a measure whose name leads out of a folder, and one that only two people rated."""
+    ratings = table(done.file).rename(columns={"confidence": "a"})
+    ratings["../x"], ratings["rare"] = 7 - ratings["a"], ratings["a"].where(ratings["participant"].isin(["P08", "P09"]))
+    ratings.to_csv(path := tmp_path / "measures.csv", index=False)
+    return lambda *names: (path, *done.flags, *(word for name in names for word in ("--measure", name)))
+
+
+def test_a_run_writes_every_file_and_exits_3_without_convergence(done):
+    assert done.status == 3
+    found, result = summary(done.folder), inference.load(done.folder / "posterior/confidence.nc")
+    assert (found["format_version"], found["seed"], found["options"]["infer"]["max_draws"]) == (1, 0, 100)
+    assert found["measures"]["confidence"].items() >= result.summary().items()
+    assert found["reading"]["ignored_columns"] == ["age"]
+    series, fits = table(done.folder / "series.csv"), table(done.folder / "fits.csv")
+    assert series["prob_forced"].tolist() == pytest.approx(result.to_frame()["prob_forced"].tolist(), nan_ok=True)
+    assert series["participant"].tolist() == fits["participant"].tolist()
+    assert {"'=1+1", "007", "NA", "Ştefan", "brief"} < set(fits["participant"])
+    assert (done.folder / "figures/confidence/participants/___x.svg").is_file()
+
+
+def test_the_same_command_samples_nothing_and_changes_nothing(eoc, done, out, sampled, contents):
+    status, said, err = eoc("run", done.file, *done.flags, "--out", out)
+    assert (status, sampled) == (3, [])
+    assert contents(out) == contents(done.folder)
+    assert "confidence: not converged" in said
+    assert "'age'" in said
+    assert "another run" not in err
+
+
+def test_fit_then_infer_is_the_same_as_run(eoc, done, tmp_path, contents):
+    assert eoc("fit", done.file, *done.flags[:-2], "--out", tmp_path).status == 0
+    assert set(contents(tmp_path)) == {"fits.csv", "summary.json", "study.json", "manifest.json"}
+    assert eoc("infer", done.file, *done.flags, "--out", tmp_path).status == 3
+    assert eoc("report", tmp_path).status == 0
+    ours, theirs = contents(tmp_path), contents(done.folder)
+    assert ours.keys() == theirs.keys()
+    assert [name for name in ours if ours[name] != theirs[name] and not name.endswith((".nc", "manifest.json"))] == []
+
+
+def test_fit_keeps_posteriors_that_match_and_never_discards_others(eoc, done, out, contents):
+    before = contents(out)
+    for other in (("--seed", 1), ("--width", 2), ("--scale", 0, 8)):
+        status, _, err = eoc("fit", done.file, *done.flags[:-2], *other, "--out", out)
+        assert (status, "holds posteriors" in err, contents(out)) == (2, True, before)
+    assert eoc("fit", done.file, *done.flags[:-2], "--ridge", 0.01, "--out", out).status == 0
+    after = contents(out)
+    assert [after[x] == before[x] for x in ("posterior/confidence.nc", "fits.csv", "report.html")] == [1, 0, 0]
+
+
+def test_an_interrupted_run_leaves_the_last_whole_and_resumes(eoc, done, tmp_path, measures, sampled, contents):
+    out = tmp_path / "out"
+    eoc("fit", done.file, "--out", out)
+    before, infer = contents(out), posteriors.infer
+
+    def interrupted(study, measure, **keywords):
+        if sampled:
+            raise KeyboardInterrupt
+        return infer(study, measure, **keywords)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(posteriors, "infer", interrupted)
+        assert eoc("infer", *measures("a", "../x", "rare"), "--out", out).status == 130
+    assert contents(out) == before
+
+    status, said, _ = eoc("infer", *measures("a", "../x", "rare"), "--out", out)
+    assert (status, len(sampled), set(sampled)) == (3, 2, {"a", "../x"})
+    assert {name for name in contents(out) if not name.endswith(".json")} == {
+        "series.csv",
+        "posterior/a.nc",
+        "posterior/___x.nc",
+    }
+    assert "rare: no verdict" in said
+    assert list(summary(out)["not_pooled"]) == ["rare"]
+    assert table(out / "series.csv").groupby("measure").size().tolist() == [13, 13, 13]
+
+    eoc("infer", *measures("a"), "--out", out)
+    assert (len(sampled), list(summary(out)["measures"])) == (2, ["a"])
+    assert [path.name for path in out.rglob("*.nc")] == ["a.nc"]
+
+
+@pytest.mark.parametrize("flags", ["--seed 1", "--onset 30", "--max-draws 200", "--scale 0 8", "--priors p.toml"])
+def test_other_options_or_data_are_sampled_afresh(eoc, done, out, flags, monkeypatch, contents):
+    def stop(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(posteriors, "infer", stop)
+    monkeypatch.chdir(out.parent)
+    (out.parent / "p.toml").write_text("p = [1, 3]")
+    assert eoc("infer", done.file, *done.flags, *flags.split(), "--out", out).status == 130
+    assert contents(out) == contents(done.folder)
+
+
+def test_a_converged_run_exits_0_with_the_answer(eoc, done, tmp_path, monkeypatch):
+    monkeypatch.setattr(convergence.Convergence, "reached", True)
+    (tmp_path / "p.toml").write_text("p = [1, 4]")
+    flags = ("--onset", 30, "--end", "inf", "--priors", tmp_path / "p.toml", "--out", tmp_path)
+    status, said, _ = eoc("run", done.file, *done.flags, *flags)
+    assert status == 0
+    assert str(inference.load(tmp_path / "posterior/confidence.nc").summary()) in said
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all(text in page for text in ("onset was fixed at 30 min", "taken not to end", "p, 1 to 4"))
+
+
+def test_a_study_too_small_to_pool_keeps_its_fits(eoc, measures, tmp_path):
+    status, _, err = eoc("infer", *measures("rare"), "--out", tmp_path / "out")
+    assert (status, "too few to pool" in err, (tmp_path / "out").exists()) == (2, True, False)
+    assert eoc("run", *measures("rare"), "--out", tmp_path / "out").status == 2
+    assert table(tmp_path / "out/fits.csv")["sse"].count() == 2
+    assert "too few to pool" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--scale 0 2", "row"),
+        ("--onset 500", "cannot be seen"),
+        ("--priors absent.toml", "absent.toml"),
+        ("--effort 0", "effort"),
+        ("--out ratings/out", "cannot be written"),
+        ("--out ratings", "is a file"),
+        ("--out theirs", "not written by eoc"),
+    ],
+)
+def test_bad_input_is_refused_before_the_work(eoc, done, out, flags, message, monkeypatch, contents):
+    monkeypatch.chdir(out.parent)
+    monkeypatch.setattr(posteriors, "infer", None)
+    if "effort" not in flags:
+        monkeypatch.setattr(job, "fit", None)
+    shutil.copy(done.file, "ratings")
+    (out.parent / "theirs").mkdir()
+    (out.parent / "theirs/report.html").write_text("mine")
+    status, _, err = eoc("run", done.file, *done.flags, "--out", out, *flags.split())
+    assert (status, message in err) == (2, True)
+    assert contents(out) == contents(done.folder)
+
+
+def test_without_a_file_the_example_is_read_and_called_simulated():
+    from eoc_cli import options
+    from eoc_cli.main import build_parser
+    from eoc_jax import example_study
+    from eoc_jax.study import fingerprint
+
+    study = options.read_study(build_parser().parse_args(["run", "--out", "x", "--measure", "CI"]))
+    assert fingerprint(study) == fingerprint(example_study().select("CI"))
+    assert study.reading["simulated"]
+
+
+def test_priors_are_drawn_without_sampling(eoc, done, tmp_path, sampled):
+    (tmp_path / "p.toml").write_text("prevalence = [0.2, 0.4]")
+    assert eoc("priors", done.file, "--priors", tmp_path / "p.toml", "--out", tmp_path).status == 0
+    assert (sampled, "[0.2, 0.4]" in (tmp_path / "priors.html").read_text("utf-8")) == ([], True)
+    assert (tmp_path / "figures/confidence.svg").is_file()

@@ -1,0 +1,49 @@
+import argparse
+import re
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eoc_cli import simulate as command
+from eoc_jax import Design, read_study, simulate
+
+
+def test_every_field_has_an_option_whose_help_gives_its_default():
+    command.add_design(parser := argparse.ArgumentParser())
+    helps = {action.dest: action.help for action in parser._actions[1:]}
+    assert helps.keys() == {field.name for field in fields(Design)}
+    for name, default in vars(Design()).items():
+        if default is not None:
+            said = default if isinstance(default, str) else " ".join(f"{x:g}" for x in np.ravel(default))
+            assert re.search(rf"default: {said}[,)]", helps[name])
+
+
+def test_the_files_hold_what_python_simulates(eoc, tmp_path):
+    flags = "--people 9 --reports 5 --group-size 2 3 --prevalence a=0 b=1 --p -1.5 --end inf --scale -7 7 --seed 3"
+    assert eoc("simulate", "--out", tmp_path / "new/s.csv", *flags.split()).status == 0
+    design = Design(people=9, reports=5, group_size=(2, 3), prevalence={"a": 0, "b": 1}, p=-1.5, scale=(-7, 7))
+    study, truth = simulate(design, seed=3)
+    pd.testing.assert_frame_equal(read_study(tmp_path / "new/s.csv").to_frame(), study.to_frame(), check_dtype=False)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "new/s.truth.csv"), truth, check_dtype=False)
+
+
+def test_only_an_untouched_simulation_is_replaced_or_called_simulated(eoc, tmp_path):
+    path = tmp_path / "s.csv"
+    assert [eoc("simulate", "--out", path, "--seed", seed).status for seed in (0, 1)] == [0, 0]
+    assert command.is_simulated(path)
+    path.write_text("real ratings")
+    assert not command.is_simulated(path)
+    assert eoc("simulate", "--out", path).status == 2
+    assert path.read_text() == "real ratings"
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--prevalence 2", "--prevalence 0.1 0.2", "--prevalence a=1 a=0", "--reports 1 2 3", "--m 90", "--out a.xlsx"],
+)
+def test_a_bad_design_writes_nothing(eoc, tmp_path, flags, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert eoc("simulate", "--out", "s.csv", *flags.split()).status == 2
+    assert not list(tmp_path.iterdir())
