@@ -1,0 +1,120 @@
+"""What one replicate supposes to be true, as plain JSON, and the study that follows from it."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eoc_jax.errors import InputError
+from eoc_jax.simulation import Design, as_reported, draw_ratings, draw_schedule, draw_truth, simulate
+from eoc_jax.study import Study, from_reports
+from inference.data import prepare, rating_step
+from inference.result import Result
+
+# `design` holds fields of `Design`. A pilot adds its time `origin`, and the `traits` of its people.
+Scenario = dict[str, Any]
+
+_DYNAMICS = ("alpha", "beta", "beta1", "kick", "equilibrium", "start", "swing", "slope")
+_MOST_TRAITS = 100  # People of a pilot that one job carries.
+
+
+def assumed(design: Design) -> Scenario:
+    """The design, without the two numbers that the grid sets."""
+    fields = {name: x for name, x in asdict(design).items() if name not in ("people", "reports")}
+    return {"design": {name: _plain(x) for name, x in fields.items() if x is not None and x != math.inf}}
+
+
+class Pilot:
+    """A pilot study's posterior, as a source of scenarios."""
+
+    def __init__(self, result: Result) -> None:
+        self.summary = summary = result.summary()
+        if summary["verdict"] == "not converged":
+            raise InputError("The pilot's chains did not converge. Run it again with more draws, and plan from that.")
+        if not result.provenance["options"]["forcing"]:
+            raise InputError("The pilot was fitted without forcing, so it has none to plan for. Give the full model.")
+        posterior, prepared = result.idata["posterior"], prepare(result.study)
+        wanted = ("prevalence", "p_pop", "p_sd", "m_pop", "n_pop", "width", "group_drift", "m", "noise", "drift")
+        self._draws = {
+            name: np.concatenate(posterior[name].values) for name in (*wanted, *_DYNAMICS) if name in posterior
+        }
+        # The simulator leaves half a gap before the first report, and after the last.
+        series, units = result.study.series.iloc[prepared.used], prepared.units
+        margin = units.span / (series["reports"].median() - 1) / 2
+        self._origin = units.origin - margin
+        step = rating_step(result.study.value[prepared.used_reports()])
+        self._fixed = {
+            "duration": units.span + 2 * margin,
+            "time_unit": summary["time_unit"],
+            "scale": tuple(summary["scale"]),
+            "step": step,
+            "group_size": _group_size(series) if len(prepared.groups) else None,
+        }
+
+    def scenario(self, rng: np.random.Generator) -> Scenario:
+        """The population of one posterior draw."""
+        index = rng.integers(len(self._draws["prevalence"]))
+        draw = {name: x[index] for name, x in self._draws.items()}
+        duration = self._fixed["duration"]
+        onset = np.clip(draw["m_pop"] - self._origin, 0.01 * duration, 0.99 * duration)
+        design = Design(
+            **self._fixed,
+            prevalence=draw["prevalence"],
+            p=draw["p_pop"],
+            p_sd=draw["p_sd"],
+            m=onset,
+            m_sd=draw["m"].std(ddof=1),
+            n=max(draw["n_pop"] - self._origin, onset + 0.01 * duration),
+            width=draw.get("width", 0.0),
+        )
+        traits = {name: draw[name] for name in _DYNAMICS} | {
+            # The pilot's noise includes its rounding, which the simulator adds again.
+            "noise": np.sqrt(np.maximum(draw["noise"] ** 2 - design.step**2 / 12, 0.0)),
+            "drift": np.hypot(draw["drift"], draw.get("group_drift", 0.0)),
+        }
+        who = rng.permutation(len(draw["m"]))[:_MOST_TRAITS]
+        return assumed(design) | {"origin": self._origin, "traits": {k: x[who].tolist() for k, x in traits.items()}}
+
+
+def design_of(scenario: Scenario, people: int, reports: int, forced: bool) -> Design:
+    """The scenario at one place of the grid. With `forced=False` no one is forced, and all else is the same."""
+    fields: Any = {name: tuple(x) if isinstance(x, list) else x for name, x in scenario["design"].items()}
+    design = Design(**fields, people=people, reports=reports)
+    if forced:
+        return design
+    return replace(design, prevalence=dict.fromkeys(x, 0.0) if isinstance(x := design.prevalence, dict) else 0.0)
+
+
+def study_of(scenario: Scenario, people: int, reports: int, forced: bool, seed: int) -> Study:
+    """Simulate one study. Under a pilot, each new person takes after one of its people, picked at random."""
+    design = design_of(scenario, people, reports, forced)
+    if "traits" not in scenario:
+        return simulate(design, seed=seed)[0]
+    rng = np.random.default_rng(seed)
+    names, group, time = draw_schedule(design, rng)
+    traits = pd.DataFrame(scenario["traits"]).sample(people, replace=True, random_state=rng, ignore_index=True)
+    truth = draw_truth(design, names, group, rng).assign(**traits)
+    truth["kick"] *= truth["forced"]
+    curve, drifting = (
+        draw_ratings(replace(design, step=0.0, noise=0.0, drift=drift), truth, group, time, rng) for drift in (0.0, 1.0)
+    )
+    drift, noise = (traits[[name]].to_numpy() for name in ("drift", "noise"))
+    value = as_reported(curve + drift * (drifting - curve) + noise * rng.normal(size=time.shape), design)
+    rows = names.loc[names.index.repeat(reports)].assign(time=scenario["origin"] + time.ravel(), value=value.ravel())
+    return from_reports(
+        rows.assign(measure="confidence"), time_unit=design.time_unit, stated_scales={"confidence": design.scale}
+    )
+
+
+def _group_size(series: pd.DataFrame) -> tuple[int, int]:
+    sizes = series[series["group"] != ""].groupby([x for x in ("group", "condition") if x in series]).size()
+    return int(sizes.min()), int(sizes.max())
+
+
+def _plain(value: Any) -> Any:
+    """2, 2.0 and NumPy's 2 must make the same job, or finished replicates would not be found again."""
+    if isinstance(value, dict):
+        return {name: float(x) for name, x in value.items()}
+    return value if isinstance(value, str) else np.asarray(value, float).tolist()
