@@ -83,7 +83,7 @@ def fit_coefficients(
         same = np.flatnonzero((lengths == length) & (reports > 0))
         for rows in np.resize(same, (-(-len(same) // _CHUNK), _CHUNK)):
             lanes = jax.tree.map(
-                np.transpose, (pad(study, rows, length), first[rows], Box(*box[:, rows], _SWITCHES[None]))
+                np.transpose, (pad(study, rows, length), first[rows], Box._make([*box[:, rows], _SWITCHES[None]]))
             )
             with jax.enable_x64(True):
                 best, settled[rows] = _descend(*lanes, float(width), int(iterations), optimizer)

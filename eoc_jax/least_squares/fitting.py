@@ -59,7 +59,7 @@ def fit(
     check(study, width=width, effort=effort, optimizer=optimizer, ridge=ridge, dtype=dtype, seed=seed)
     precision, devices = np.dtype(dtype), tuple(select(device))
     unforced_rounds, forced_rounds = (np.int32(math.ceil(count * effort)) for count in (1, CYCLE))
-    settings = Settings(precision.type(ridge), unforced_rounds, forced_rounds, scramble(seed))
+    settings = Settings(np.asarray(ridge, precision), unforced_rounds, forced_rounds, scramble(seed))
     study = study if measure is None else study.select(measure)
     table = Table(study, width)
     lengths = bucket(np.diff(study.offsets)[table.pending])

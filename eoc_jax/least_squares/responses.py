@@ -5,6 +5,7 @@ array. The tests hold `columns` to `basis.columns`, and `slopes` to its automati
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -49,10 +50,11 @@ def respond(shape: Shape, problem: Problem) -> Responses:
     when = jnp.stack([zero, shape.m, shape.n])[:, None]
     # Time 0 is a sharp switch in the sigmoid variant too.
     width = 0.0 if problem.width is None else jnp.stack([zero, problem.width, problem.width])[:, None]
-    (on, s), moving = jax.jvp(lambda x: switch(problem.time[None], x, width), (when,), (jnp.ones_like(when),))
+    switched = partial(switch, problem.time[None], width=width)
+    (on, s), (on_slope, s_slope) = jax.jvp(switched, (when,), (jnp.ones_like(when),))
     alpha, beta, beta1 = (x[None, None] for x in shape[:3])
     c, sine = stored(damped(s, alpha, beta))
-    return Responses(Shape(*(x[None] for x in shape)), on, s, *moving, c, sine, jnp.exp(-beta1 * s))
+    return Responses(Shape(*(x[None] for x in shape)), on, s, on_slope, s_slope, c, sine, jnp.exp(-beta1 * s))
 
 
 def columns(responses: Responses) -> list[Column]:

@@ -72,7 +72,8 @@ class Fits:
         row = self._find(participant, measure)
         fitted, reports = self._table.iloc[row], slice(*self._study.offsets[row : row + 2])
         time, value = self._study.time[reports], self._study.value[reports]
-        grid = np.linspace(*(time[[0, -1]] if len(time) else (0, 1)), max(400, 4 * len(time)))
+        first, last = time[[0, -1]] if len(time) else (0, 1)
+        grid = np.linspace(first, last, max(400, 4 * len(time)))
         has_curves = not np.isnan(fitted["sse"])
         forced, unforced = (
             self._predict(np.array([row]), grid[None], kind)[0] if has_curves else None for kind in (True, False)

@@ -2,6 +2,7 @@
 
 Each round has `STARTS` moves. A move is a box in the unit cube of shapes, each side of which is either
 fixed or follows the best shape so far. The best of `CANDIDATES` quasi-random shapes in the box is a start.
+The sides are damping, frequency, relaxation, onset and end; the boxes were tuned on simulated series.
 """
 
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ def _near(reach: float) -> Side:
 
 # Screening alone would always prefer the broad minima at low frequencies, so each band gets its own starts.
 _BANDS = [(Side(0, 0.9 * high), Side(low, high)) for low, high in [(0.1, 0.45), (0.45, 0.62), (0.62, 0.8), (0.8, 1)]]
-_DAMPING, _RELAXATION = Side(0, 0.7), Side(0.25, 0.85)
+_RELAXATION = Side(0.25, 0.85)
 # What lies past 1 is clipped to it: a share of the forcings never ends.
 _ONSET, _END, _NEVER = Side(0, 1), Side(0.2, 1.25), Side(1, 1)
 
@@ -44,9 +45,9 @@ def _revisions(turn: int) -> list[tuple[Side, ...]]:
     one_switch = (_END, _near(0.05)) if turn % 2 else (_near(0.05), _END)
     return [
         (_near(0.12),) * 5,
-        (_near(0.3), _near(0.1), _near(0.4), *one_switch),
-        (_DAMPING, _near(0), _RELAXATION, _ONSET, _END),
-        (_DAMPING, _near(0), _RELAXATION, Side(0.3, 0.7), _END),
+        (_near(0.1), _near(0), _RELAXATION, *one_switch),
+        (_near(0.3), _near(0.05), _RELAXATION, _ONSET, _END),
+        (_near(0.1), _near(0), _RELAXATION, _near(0.1), _near(0.1)),
         (*a, _RELAXATION, _near(0.05), _END),
         (*b, _RELAXATION, _ONSET, _near(0.05)),
         (*c, _RELAXATION, _near(0.1), _near(0.1)),

@@ -1,0 +1,96 @@
+"""What the benchmarks share: clocks, the description of the machine, and Markdown tables."""
+
+import os
+import platform
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+OUT = Path(__file__).parent / "out"
+
+
+class Timing(NamedTuple):
+    """Seconds of each repeat, on the wall and summed over the cores."""
+
+    walls: Sequence[float]
+    processors: Sequence[float]
+
+    @property
+    def wall(self) -> float:
+        return statistics.median(self.walls)
+
+    @property
+    def processor(self) -> float:
+        return statistics.median(self.processors)
+
+    def cells(self) -> tuple[str, str]:
+        """Wall time with its range over the repeats, and processor time."""
+        spread = f" ({figure(min(self.walls))} to {figure(max(self.walls))})" if len(self.walls) > 1 else ""
+        return figure(self.wall) + spread, figure(self.processor)
+
+
+def repeat(run: Callable[[], object], times: int) -> Timing:
+    """Time `run`, which must wait for its result. Child processes count towards the processor time."""
+
+    def clocks() -> tuple[float, float]:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.perf_counter(), time.process_time() + children.ru_utime + children.ru_stime
+
+    walls, processors = [], []
+    for _ in range(times):
+        before = clocks()
+        run()
+        after = clocks()
+        walls.append(after[0] - before[0])
+        processors.append(after[1] - before[1])
+    return Timing(walls, processors)
+
+
+def python(*arguments: object, environment: Mapping[str, str] | None = None) -> None:
+    """Run a fresh interpreter at the root of the repository."""
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, env={**os.environ, **(environment or {})}, cwd=OUT.parents[1], check=True)
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def machine(*packages: str, device: str | None = None) -> str:
+    """The hardware and the versions, in a sentence."""
+    from eoc_jax.devices import cores, select
+
+    details = Path("/proc/cpuinfo")
+    lines = details.read_text().splitlines() if details.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    devices = select(device)
+    versions = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy", *packages))
+    return (
+        f"{names[0] if names else platform.machine()}, {cores()} cores, {platform.system()}; "
+        f"JAX on {len(devices)} x {devices[0].device_kind}; Python {platform.python_version()}, {versions}."
+    )
+
+
+def figure(x: float) -> str:
+    """Three digits, never with an exponent."""
+    return f"{x:,.0f}" if x >= 100 else f"{x:#.3g}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def publish(name: str, *paragraphs: str) -> None:
+    """Print a benchmark's results, and keep them under `out/`."""
+    OUT.mkdir(exist_ok=True)
+    text = "\n\n".join(paragraphs) + "\n"
+    (OUT / f"{name}.md").write_text(text, encoding="utf-8")
+    print(text, end="")
