@@ -1,0 +1,38 @@
+"""What the long, resumable benchmarks share."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from scipy.stats import binomtest
+
+from benchmarks.timing import OUT
+from inference.replicates import Job, Outcome, recall, run_replicates
+
+
+def parser(description: str, name: str) -> argparse.ArgumentParser:
+    """The options of every long run."""
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--out", type=Path, default=OUT / name, help="delete it to start afresh")
+    options.add_argument("--finished", action="store_true", help="report the finished replicates, and run no more")
+    return options
+
+
+def run(work: Callable[[Job], Outcome], jobs: Sequence[Job], args: argparse.Namespace) -> list[Outcome]:
+    """Each job with its outcome."""
+    folder = args.out / "replicates"
+    if args.finished:
+        jobs = [job for job in jobs if recall(work, job, folder)]
+    outcomes = run_replicates(
+        work, jobs, folder=folder, progress=lambda _, done, total: print(f"{done}/{total}", end="\r", file=sys.stderr)
+    )
+    return [job | outcome for job, outcome in zip(jobs, outcomes, strict=True)]
+
+
+def share(hits: int, count: int, interval: bool = False) -> str:
+    """Such as `3/40 (7.5%)`, with the exact 95% interval where the trials are independent."""
+    if not count:
+        return "-"
+    low, high = binomtest(int(hits), count).proportion_ci()
+    return f"{hits}/{count} ({hits / count:.1%}" + (f"; {low:.0%} to {high:.0%})" if interval else ")")
