@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib import metadata
 
-from eoc_cli import compile_cache, fit, infer, plan, priors, reading, report, run, simulate
+from eoc_cli import compile_cache, fit, infer, paper, plan, priors, reading, report, run, simulate
 from eoc_cli.status import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
 from eoc_jax.errors import InputError
 
@@ -20,6 +20,7 @@ COMMANDS = (
     infer.add,
     report.add,
     simulate.add,
+    paper.add,
     plan.add,
 )
 
