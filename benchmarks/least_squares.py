@@ -38,6 +38,10 @@ class Result(NamedTuple):
         """The geometric mean of this sum of squares over the other's."""
         return float(np.exp(np.nanmean(np.log(self.scores[:, 1] / other.scores[:, 1]))))
 
+    def typical(self, other: "Result") -> float:
+        """The median of that ratio, which a few curves through every report cannot sway."""
+        return float(np.nanmedian(self.scores[:, 1] / other.scores[:, 1]))
+
     def wins(self, other: "Result") -> str:
         """The share of series in which this objective is clearly the lower."""
         ratio = other.scores[:, 0] / self.scores[:, 0]
@@ -108,7 +112,7 @@ def draw(curves: dict[str, dict[Any, Result]], reference: Result) -> None:
 
 def compare(name: str, theirs: Result, mine: Result, target: int) -> list[str]:
     speed = (theirs.timing.wall / mine.timing.wall, theirs.timing.processor / mine.timing.processor)
-    quality = (f"{mine.quality(theirs):.2f}", mine.wins(theirs), theirs.wins(mine))
+    quality = (f"{mine.quality(theirs):.2f} ({mine.typical(theirs):.2f})", mine.wins(theirs), theirs.wins(mine))
     return [name, *theirs.timing.cells(), *map(figure, speed), str(target), *quality]
 
 
@@ -185,7 +189,7 @@ def main() -> None:
                 "times faster",
                 "in processor time",
                 "target",
-                "our sum of squares over theirs",
+                "our sum of squares over theirs (median)",
                 "we win",
                 "they win",
             ),

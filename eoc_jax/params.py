@@ -3,9 +3,10 @@
 import math
 from typing import NamedTuple
 
-from jaxtyping import ArrayLike, Real
+import numpy as np
+from jaxtyping import Array, Real
 
-Coefficient = Real[ArrayLike, "*people"]
+Coefficient = float | Real[Array, "*people"] | Real[np.ndarray, "*people"]
 
 
 class Params(NamedTuple):

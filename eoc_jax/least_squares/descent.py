@@ -1,6 +1,6 @@
 """Downhill from many starts at once, by the default step or by any optax optimiser."""
 
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from eoc_jax.least_squares.linear import where_lanes
 from eoc_jax.least_squares.marquardt import Box, Point, levenberg_marquardt
 
-Optimizer = optax.GradientTransformation | None
+Optimizer: TypeAlias = optax.GradientTransformation | None
 
 # Without the curvature, an optimiser needs this many steps for each of Levenberg-Marquardt's.
 FIRST_ORDER_STEPS = 10

@@ -51,7 +51,8 @@ def inner(left: Float[Array, "i reports lanes"], right: Float[Array, "j reports 
 
 def add_diagonal(matrix: Float[Array, "i j lanes"], diagonal: Float[Array, "#i #lanes"]) -> Array:
     """Add to the entries `[k, k]`."""
-    return matrix + jnp.where(jnp.eye(*matrix.shape[:2], dtype=bool)[..., None], diagonal[:, None], 0.0)
+    on_diagonal = jnp.eye(len(matrix), matrix.shape[1], dtype=bool)
+    return matrix + jnp.where(on_diagonal[..., None], diagonal[:, None], 0.0)
 
 
 def eliminate(matrix: Float[Array, "i j lanes"], count: int) -> Float[Array, "i j-count lanes"]:

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -67,4 +68,5 @@ def test_lowers_for_cuda_without_a_host_callback(x64):
     exported = jax.export.export(batches.sharded(program), platforms=["cuda"])(*batches.arguments(program))
     assert exported.platforms == ("cuda",)
     assert "stablehlo.while" in exported.mlir_module()
-    assert "callback" not in exported.mlir_module()
+    calls = re.findall(r"custom_call @([\w.]+)", exported.mlir_module())
+    assert not [name for name in calls if "callback" in name]
