@@ -61,26 +61,24 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
 
 def _carry_over(folder: Folder, run: Run, pooled: list[str]) -> dict[str, Content]:
     """Add to `run` the step that it lacks, where the folder holds it for the same data, seed and width."""
-    earlier: dict[str, Any] = {"options": {}, "measures": {}}
-    if folder.is_intact(SUMMARY):
+    earlier: dict[str, Any] = {"options": {}}
+    if SUMMARY in folder.files and (folder.path / SUMMARY).exists():
         earlier = read_json(folder.path / SUMMARY)
     with reporting_damage(folder.path / SUMMARY):
         lacking = {step: given for step, given in earlier["options"].items() if step not in run.options}
         widths = {0.0 if x["width"] == "estimate" else x["width"] for x in (run.options | lacking).values()}
         same = (earlier.get("data_hash"), earlier.get("seed"), len(widths)) == (fingerprint(run.study), run.seed, 1)
-    if same and lacking:
-        kept = saved.read_run(folder.path)
-        run.options = dict(sorted((run.options | lacking).items()))
-        if "fit" in lacking:
-            run.fits = kept.fits
-        else:
-            run.posteriors, run.not_pooled = kept.posteriors, kept.not_pooled
-    if earlier["measures"] and not (pooled or run.posteriors):
+    if same and "fit" in lacking and folder.is_intact(FITS):
+        run.options, run.fits = lacking | run.options, saved.read_fits(folder.path, run.study)
+    if same and "infer" in lacking:
+        run.options, run.not_pooled = run.options | lacking, earlier["not_pooled"]
+        run.posteriors = saved.read_posteriors(folder.path, run.study, earlier)
+    if any(name.endswith(".nc") for name in folder.files) and not (pooled or run.posteriors):
         raise InputError(
             f"{folder.path}: holds posteriors of other data or options, which this run would remove and not replace. "
             + " ".join([*run.not_pooled.values(), "Choose another folder."])
         )
-    if folder.files and not same:
+    if folder.files and not (same and earlier["options"].items() <= run.options.items()):
         note(f"{folder.path} holds the results of another run. They will be replaced when this one finishes.")
     names = saved.posterior_names(run.study)
     return {names[measure]: folder.path / names[measure] for measure in run.posteriors}

@@ -97,16 +97,24 @@ def read_run(folder: Path) -> Run:
     with reporting_damage(folder / SUMMARY):
         run = Run(study, summary["seed"], summary["versions"], summary["options"], not_pooled=summary["not_pooled"])
         _check_belongs(folder / STUDY, summary["data_hash"] == fingerprint(study))
-        names = posterior_names(study)
-        for measure, entry in summary["measures"].items():
-            run.posteriors[measure] = result = load(folder / names[measure])
-            _check_belongs(folder / names[measure], result.summary().items() <= entry.items())
+    run.posteriors = read_posteriors(folder, study, summary)
     if "fit" in run.options:
-        run.fits = _read_fits(folder, study)
+        run.fits = read_fits(folder, study)
     return run
 
 
-def _read_fits(folder: Path, study: Study) -> Fits:
+def read_posteriors(folder: Path, study: Study, summary: dict[str, Any]) -> dict[str, Result]:
+    """The posteriors that the summary lists."""
+    names, found = posterior_names(study), {}
+    with reporting_damage(folder / SUMMARY):
+        for measure, entry in summary["measures"].items():
+            found[measure] = load(folder / names[measure])
+            _check_belongs(folder / names[measure], found[measure].summary().items() <= entry.items())
+    return found
+
+
+def read_fits(folder: Path, study: Study) -> Fits:
+    """The least-squares fits of this study."""
     with reporting_damage(folder / FITS):
         table = pd.read_csv(folder / FITS, keep_default_na=False, na_values=[""])
         return restore(study, table.assign(regime=table["regime"].fillna("")))

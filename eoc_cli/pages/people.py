@@ -62,7 +62,7 @@ def build(run: Run, measure: str, folder: str, progress: Progress) -> list[Perso
             time,
             study.value[reports],
             name=name,
-            finding=finding(row) if result else "",
+            finding=finding(row, summary["verdict"]) if result else "",
             measure=measure,
             time_unit=study.time_unit,
             scale=scale,

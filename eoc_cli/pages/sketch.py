@@ -13,7 +13,7 @@ from inference.plots.common import POSTERIOR
 from inference.plots.participants import shortened
 
 # The plot area and the onset's strip beneath it, in the units of sketch.svg.
-_WIDTH, _HEIGHT, _STRIP = 840, 420, 70
+_WIDTH, _HEIGHT, _STRIP = 840, 500, 70
 _COLOURS = {"forced": FORCED, "unforced": UNFORCED, "posterior": POSTERIOR, "ink": INK, "grey": GREY}
 
 
@@ -40,7 +40,7 @@ class _Axis(NamedTuple):
         return np.rint(self.start + share * (self.stop - self.start)).astype(int)
 
     def ticks(self) -> list[tuple[int, str]]:
-        values = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
+        values = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
         values = values[(self.low <= values) & (values <= self.high)]
         ticks = [(int(at), f"{value:z.10g}") for at, value in zip(self(values), values, strict=True)]
         return ticks[:: 2 if any(len(text) > 6 for _, text in ticks) else 1]

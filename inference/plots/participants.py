@@ -42,9 +42,10 @@ def plot_participant(result: Result, participant: str, *, ax: Axes | None = None
     ax.set_ylim(low - margin, high + margin)
     if (heights := onset_heights(result, participant, own["status"], grid)) is not None:
         ax.set_ylim(bottom=low - margin - (high - low + 2 * margin) * _STRIP / (1 - _STRIP))
+        ax.set_yticks([tick for tick in ax.get_yticks() if low - margin <= tick <= high + margin])
         strip = ax.get_xaxis_transform()
         ax.fill_between(grid, _STRIP * heights, transform=strip, color=GREY, alpha=0.7, linewidth=0, label="Onset")
-    title(ax, joined(participant, finding(own)), pad=20)
+    title(ax, joined(participant, finding(own, result.summary()["verdict"])), pad=20)
     legend_above(ax)
     return ax
 
@@ -70,7 +71,7 @@ def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
         ax.set_yticks(y, [literal(shortened(name)) for name in table["label"]], fontsize="small")
     else:
         ax.set(yticks=[], ylabel=f"{len(y)} people")
-    title(ax, joined(result.study.measures[0], warning(result, describes_forcing=False)))
+    title(ax, joined(result.study.measures[0], warning(result, describes_forcing=True)))
     if result.summary()["verdict"] == "forcing":
         _add_strengths(ax, table[seen], y[seen], size)
     return ax
@@ -93,11 +94,11 @@ def onset_heights(
     return heights / (heights.max() or 1.0) * chance.mean()
 
 
-def finding(row: pd.Series) -> str:
+def finding(row: pd.Series, verdict: str) -> str:
     """A row of `Result.to_frame` in a few words."""
     if np.isnan(row["prob_forced"]) or row["status"] in (UNSEEN, "not converged"):
         return row["status"]
-    return f"probability of forcing {percent(row['prob_forced'])}"
+    return f"probability of forcing {percent(row['prob_forced'])}" + ", if there is any" * (verdict != "forcing")
 
 
 def shortened(name: str, longest: int = 24) -> str:

@@ -68,6 +68,14 @@ def test_fit_keeps_posteriors_that_match_and_never_discards_others(eoc, done, ou
     assert [after[x] == before[x] for x in ("posterior/confidence.nc", "fits.csv", "report.html")] == [1, 0, 0]
 
 
+def test_a_deleted_file_is_made_again(eoc, done, out, sampled, contents):
+    (out / "fits.csv").unlink()
+    assert eoc("fit", done.file, *done.flags[:-2], "--out", out).status == 0
+    (out / "posterior/confidence.nc").unlink()
+    assert (eoc("infer", done.file, *done.flags, "--out", out).status, sampled) == (3, ["confidence"])
+    assert contents(out).keys() == contents(done.folder).keys()
+
+
 def test_an_interrupted_run_leaves_the_last_whole_and_resumes(eoc, done, tmp_path, measures, sampled, contents):
     out = tmp_path / "out"
     eoc("fit", done.file, "--out", out)
