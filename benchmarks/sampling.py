@@ -28,7 +28,6 @@ from inference.defaults import Structure
 from inference.model import model, sample_latent
 from inference.parameters import GROUP_EFFECTS, Latent, Prior, amplitudes, chance_probit, dynamics
 from inference.population import HEADLINE, describe_population
-from inference.workers import over_draws
 
 SIDES = {
     "straightforward": "NUTS, every amplitude sampled",
@@ -67,7 +66,7 @@ def run_side(side: str, args: argparse.Namespace) -> list[dict[str, float]]:
     )
 
     def diagnose(draws: Latent) -> tuple[float, float]:
-        population = over_draws(describe_population, draws, data, prior, batch=500)
+        population = describe_population(draws, data, prior)
         return assess({name: population[name] for name in HEADLINE})
 
     def sweeps(seed: int) -> Latent:

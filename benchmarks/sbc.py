@@ -17,14 +17,14 @@ from benchmarks.timing import publish, table
 from eoc_jax import plots
 from eoc_jax.progress import silent
 from inference import Priors, variables
-from inference.analysis import complete_draws, set_up
+from inference.analysis import set_up
 from inference.chains import Sweeps
 from inference.data import Data, Prepared
 from inference.defaults import Structure
+from inference.individuals import complete_draws
 from inference.parameters import Latent, Prior, draw_latent
 from inference.population import HEADLINE, describe_population
 from inference.replicates import Job, Outcome
-from inference.workers import over_draws
 
 CHAINS, KEPT = 2, 25
 DRAWS = CHAINS * KEPT
@@ -39,7 +39,7 @@ def rank_truth(job: Job) -> Outcome:
     priors = Priors(rating_step=1)
     prepared, _, prior = set_up(template, None, priors, Structure())
     truth = jax.tree.map(lambda x: x[None, None], draw_latent(rng, prepared.data, prior))
-    blind = replace(prepared.data, blocks=tuple(b._replace(mask=0 * b.mask) for b in prepared.data.blocks))
+    blind = prepared.data.unobserved()
     ratings = variables.predictive(made := complete_draws(truth, blind, prior, rng), prepared)["rating"].values
     prepared, _, prior = set_up(replace(template, value=ratings.ravel().astype(float)), None, priors, Structure())
     data = prepared.data
@@ -59,7 +59,7 @@ def rank_truth(job: Job) -> Outcome:
 
 
 def _quantities(draws: Latent, completed: variables.Completed, prepared: Prepared, data: Data, prior: Prior) -> dict:
-    population = over_draws(describe_population, draws, data, prior, batch=500)
+    population = describe_population(draws, data, prior)
     own = {name: np.asarray(x)[..., prepared.slots[0]] for name, x in completed.series.items()}
     names = (*HEADLINE, "p_sd", "noise_pop", "drift_share_pop", "relaxation_time_pop", "group_drift")
     found = {name: population[name] for name in names if name in population}

@@ -1,11 +1,8 @@
 """From a study to its posterior."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from numbers import Integral
 from os import PathLike
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import numpy as np
@@ -14,21 +11,17 @@ from eoc_jax import devices
 from eoc_jax.errors import InputError
 from eoc_jax.progress import Progress, silent
 from eoc_jax.study import Study, fingerprint
-from inference import arviz_compat, evidence, storage, variables
-from inference.chains import Sweeps
-from inference.convergence import assess, rounds
-from inference.data import Data, Prepared, prepare
+from inference import storage, variables
+from inference.data import Prepared, prepare
 from inference.defaults import Structure, build_prior
-from inference.evidence import BayesFactor
 from inference.findings import plain, summarise
-from inference.individuals import Completed, complete
-from inference.nuts import Nuts
-from inference.parameters import Latent, Prior, draw_latent
-from inference.population import describe_population, watched
+from inference.individuals import complete_draws
+from inference.parameters import Prior, draw_latent
+from inference.population import describe_population
 from inference.priors import Priors
 from inference.result import Result
-from inference.tables import series_table
-from inference.workers import over_draws
+from inference.sampling import Budget, check_budget, sample
+from inference.workers import working_on
 
 PRIOR_DRAWS = 500
 
@@ -71,73 +64,31 @@ def infer(
         device: Where to run; by default, where JAX does. Chains are dealt over all devices of that kind.
         progress: Called with a stage's name, the work done and the work in all.
     """
-    _check_run(kernel, chains=(chains, 2), draws=(draws, 1), max_draws=(max_draws, 1), seed=(seed, 0))
+    budget = Budget(kernel, chains, draws, max_draws)
+    check_budget(budget, seed)
     structure = Structure(width, onset, end, bool(forcing), bool(split_damping))
     prepared, chosen, prior = set_up(study, measure, priors, structure)
-    data, available = prepared.data, devices.select(device)
-    for_chains, for_rest = np.random.default_rng(seed).spawn(2)
+    available, rng = devices.select(device), np.random.default_rng(seed)
 
-    with jax.enable_x64(True), jax.default_device(available[0]):
-        sampler = (
-            Sweeps(data, prior, chains, for_chains, available)
-            if kernel == "sweep"
-            else Nuts(data, prior, chains, for_chains)
-        )
-        annealed, factor = None, None
-        for kept in rounds(sampler, draws, max_draws, progress):
-            population = over_draws(describe_population, kept.draws, data, prior, batch=500)
-            convergence = assess({name: population[name] for name in watched(prior)})
-            if not (convergence.reached or kept.last):
-                continue
-            progress("Drawing each person's parameters", 0, 0)
-            completed = complete_draws(kept.draws, data, prior, for_rest)
-            if not forcing:
-                break
-            factor = evidence.bayes_factor(completed.terms, float(arviz_compat.ess(population["prevalence"], "bulk")))
-            if factor.error is None:
-                progress("Bounding the Bayes factor", 0, 0)
-                annealed = _annealed(data, prior, kept.draws, for_rest, available) if annealed is None else annealed
-                factor = BayesFactor(max(factor.value, annealed), None)
-            # A bound too weak for a verdict is no reason to stop.
-            if factor.error is not None or factor.verdict == "forcing":
-                break
-
+    with working_on(available[0]):
+        run = sample(prepared.data, prior, budget, rng, available, progress)
         groups = {
-            "posterior": variables.parameters(population, completed, prepared),
-            "posterior_predictive": variables.predictive(completed, prepared),
-            "log_likelihood": variables.log_likelihood(completed, prepared),
-            "sample_stats": variables.sample_stats(completed, prepared),
-            **prior_groups(prepared, prior, for_rest),
+            "posterior": variables.parameters(run.population, run.completed, prepared),
+            "posterior_predictive": variables.predictive(run.completed, prepared),
+            "log_likelihood": variables.log_likelihood(run.completed, prepared),
+            "sample_stats": variables.sample_stats(run.completed, prepared),
+            **prior_groups(prepared, prior, rng),
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }
-
-    table = series_table(prepared.study, prepared.status, groups["posterior"], convergence.reached)
-    others = (
-        evidence.under_other_priors(factor, completed.terms, np.asarray(kept.draws.population), prior) if factor else {}
-    )
-    summary = summarise(groups, table, prepared, prior, convergence, factor, others)
-    sampling = {"iterations": kept.iterations, "kept": groups["posterior"].sizes["draw"]}
-    if isinstance(sampler, Nuts) and sampler.divergences:
-        summary["warnings"].append(
-            {"about": "convergence", "text": f"NUTS had {sampler.divergences} divergent transitions."}
-        )
-    options = {
-        **structure._asdict(),
-        "end": "inf" if end == math.inf else end,
-        "priors": chosen.to_dict(),
-        "kernel": kernel,
-        "chains": chains,
-        "draws": draws,
-        "max_draws": max_draws,
-    }
+    options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict()}
     record = {
-        "options": options,
+        "options": options | {"end": "inf" if end == math.inf else end},
         "seed": seed,
         "versions": storage.versions(),
         "data_hash": fingerprint(prepared.study),
-        "sampling": sampling,
-        "summary": summary,
+        "sampling": {"iterations": run.iterations, "kept": groups["posterior"].sizes["draw"]},
+        "summary": summarise(groups, run, prepared, prior),
     }
     return Result(groups, plain(record))
 
@@ -160,36 +111,15 @@ def set_up(
     return prepared, priors, build_prior(prepared, priors, structure)
 
 
-def complete_draws(draws: Latent, data: Data, prior: Prior, rng: np.random.Generator) -> Completed:
-    """Draw each series' amplitudes, indicator and new ratings for every draw of every chain."""
-    keys = rng.integers(2**32, size=(*draws.population.shape[:2], 4), dtype=np.uint32)
-    return over_draws(complete, (draws, keys), data, prior)
-
-
 def prior_groups(
     prepared: Prepared, prior: Prior, rng: np.random.Generator, count: int = PRIOR_DRAWS
 ) -> storage.Groups:
     """Draws from the prior, and the ratings that they would give at the study's times."""
     data = prepared.data
     draws = jax.tree.map(lambda *x: np.stack(x)[None], *(draw_latent(rng, data, prior) for _ in range(count)))
-    unseen = replace(data, blocks=tuple(block._replace(mask=0 * block.mask) for block in data.blocks))
-    completed = complete_draws(draws, unseen, prior, rng)
-    population = over_draws(describe_population, draws, data, prior, batch=500)
+    completed = complete_draws(draws, data.unobserved(), prior, rng)
+    population = describe_population(draws, data, prior)
     return {
         "prior": variables.parameters(population, completed, prepared),
         "prior_predictive": variables.predictive(completed, prepared),
     }
-
-
-def _annealed(data: Data, prior: Prior, draws: Latent, rng: np.random.Generator, available: Sequence[Any]) -> float:
-    chains = Sweeps(data, prior, 2, rng, available)
-    chains.learn(draws)
-    return evidence.annealed_bound(chains.anneal())
-
-
-def _check_run(kernel: str, **counts: tuple[int, int]) -> None:
-    if kernel not in ("sweep", "nuts"):
-        raise InputError(f"kernel is {kernel!r}. Choose 'sweep' or 'nuts'.")
-    for name, (given, least) in counts.items():
-        if not isinstance(given, Integral) or given < least:
-            raise InputError(f"{name} is {given!r}. Give a whole number of {least} or more.")

@@ -1,6 +1,6 @@
 """One measure of a study, as the padded arrays in unit time and unit scale that the model reads."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -42,6 +42,10 @@ class Data:
     condition: Int[np.ndarray, " series"]
     group: Int[np.ndarray, " series"]
     groups: int = field(metadata={"static": True})
+
+    def unobserved(self) -> "Data":
+        """The same design with no ratings, whose posterior is the prior."""
+        return replace(self, blocks=tuple(block._replace(mask=0 * block.mask) for block in self.blocks))
 
 
 @dataclass(frozen=True)

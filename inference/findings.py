@@ -10,13 +10,14 @@ import xarray as xr
 
 from inference import arviz_compat
 from inference.checks import predictive_checks
-from inference.convergence import ESS_FLOOR, RHAT_LIMIT, Convergence
+from inference.convergence import ESS_FLOOR, RHAT_LIMIT
 from inference.data import Prepared
-from inference.evidence import FORCING_ABOVE, NO_FORCING_BELOW, BayesFactor
+from inference.evidence import FORCING_ABOVE, NO_FORCING_BELOW, under_other_priors
 from inference.parameters import Prior
 from inference.population import HEADLINE, fixed_by_design
+from inference.sampling import Sampled
 from inference.storage import Groups
-from inference.tables import LIKELY, QUANTILES, UNSEEN
+from inference.tables import LIKELY, QUANTILES, UNSEEN, series_table
 
 FEW_PEOPLE = 10
 
@@ -33,16 +34,11 @@ def prior_share(posterior: xr.DataArray, prior: xr.DataArray) -> float:
     return float(min(12 * ranks.var(), 1.0))
 
 
-def summarise(
-    groups: Groups,
-    table: pd.DataFrame,
-    prepared: Prepared,
-    prior: Prior,
-    convergence: Convergence,
-    factor: BayesFactor | None,
-    others: dict[str, BayesFactor],
-) -> dict[str, Any]:
-    """The entry of one measure in `summary.json`. `factor` is None for the model without forcing."""
+def summarise(groups: Groups, run: Sampled, prepared: Prepared, prior: Prior) -> dict[str, Any]:
+    """The entry of one measure in `summary.json`."""
+    convergence, factor = run.convergence, run.factor
+    others = under_other_priors(factor, run.completed.terms, np.asarray(run.draws.population), prior) if factor else {}
+    table = series_table(prepared.study, prepared.status, groups["posterior"], convergence.reached)
     posterior, units, study = groups["posterior"], prepared.units, prepared.study
     verdict = factor.verdict if factor else "inconclusive"
     last_report = units.to_user(1.0, "time")
@@ -85,13 +81,13 @@ def summarise(
     if len(prepared.groups):
         summary["groups"] = _levels(posterior, "group", ("prevalence", "m"))
     cautions = {
-        "convergence": _about_convergence(posterior, convergence, factor),
+        "convergence": _about_convergence(posterior, run),
         "priors": _about_priors(summary, groups, prior) if factor else [],
         "fit": _about_fit(summary, prepared),
         "data": _about_data(summary, table, prepared),
     }
     summary["warnings"] = [{"about": about, "text": text} for about, texts in cautions.items() for text in texts]
-    return plain(summary)
+    return summary
 
 
 def plain(value: Any) -> Any:
@@ -138,14 +134,15 @@ def _damping(posterior: xr.Dataset, prior: xr.Dataset) -> dict[str, Any]:
     return found
 
 
-def _about_convergence(posterior: xr.Dataset, convergence: Convergence, factor: BayesFactor | None) -> list[str]:
+def _about_convergence(posterior: xr.Dataset, run: Sampled) -> list[str]:
+    convergence, factor = run.convergence, run.factor
     if not convergence.reached:
         return [
             f"The chains did not converge: R-hat is {convergence.max_rhat:.3f} (it should be at most {RHAT_LIMIT}) "
             f"and the effective sample size {convergence.min_ess:.0f} (at least {ESS_FLOOR}). Do not report these "
             "numbers. Allow more draws, or state what is known of the onset or the priors."
         ]
-    texts = []
+    texts = [f"NUTS had {run.divergences} divergent transitions, which may bias it."] if run.divergences else []
     unsettled = [str(name) for name, x in posterior.items() if x.ndim == 2 and arviz_compat.rhat(x.values) > 1.1]
     if unsettled:
         texts.append(
@@ -212,7 +209,7 @@ def _about_data(summary: dict[str, Any], table: pd.DataFrame, prepared: Prepared
         )
     if 0 < len(prepared.groups) < 4:
         texts.append(
-            f"With {len(prepared.groups)} discussion group(s), forcing is hard to tell from a drift that a group shares."
+            f"With {len(prepared.groups)} discussion group(s), forcing is hard to tell from a drift they share."
         )
     statuses = table["status"].value_counts()
     texts += [

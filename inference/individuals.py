@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from inference import gaussian, likelihood
@@ -22,7 +23,7 @@ from inference.parameters import (
     dynamics,
 )
 from inference.randomness import need, normals
-from inference.workers import compiled
+from inference.workers import compiled, over_draws
 
 
 class Completed(NamedTuple):
@@ -44,9 +45,14 @@ class _Branch(NamedTuple):
     left_out: PerReport
 
 
+def complete_draws(draws: Latent, data: Data, prior: Prior, rng: np.random.Generator) -> Completed:
+    """Complete every draw of every chain."""
+    keys = rng.integers(2**32, size=(*draws.population.shape[:2], 4), dtype=np.uint32)
+    return over_draws(_complete_batch, (draws, keys), data, prior, batch=50)
+
+
 @compiled
-def complete(draws: tuple[Latent, Array], data: Data, prior: Prior) -> Completed:
-    """Complete each draw, given with its random key. With the masks at 0 this draws from the prior."""
+def _complete_batch(draws: tuple[Latent, Array], data: Data, prior: Prior) -> Completed:
     return jax.lax.map(lambda draw: _complete(*draw, data, prior), draws)
 
 

@@ -1,7 +1,7 @@
 """The model's unknowns, and the links that lead from them to each series' parameters.
 
-Every unknown is standard normal under the prior, but for a `gap` around `p = 0`. `Prior` shifts and scales the population's, and a
-link maps the result to a probability, a time or a rate.
+Every unknown is standard normal under the prior, but for a `gap` around `p = 0`. `Prior` shifts and
+scales the population's, and a link maps the result to a probability, a time or a rate.
 """
 
 from dataclasses import dataclass, field

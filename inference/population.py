@@ -16,14 +16,14 @@ from inference.parameters import (
     named,
     onset_and_end,
 )
+from inference.workers import over_draws
 
 HEADLINE = ("prevalence", "p_pop", "m_pop", "n_pop")
 
 
-@jax.jit
-def describe_population(draws: Latent, data: Data, prior: Prior) -> dict[str, Array]:
-    """For each draw, in unit time and unit scale. `inference.variables` says what each name means."""
-    return jax.vmap(lambda latent: _describe(latent, data, prior))(draws)
+def describe_population(draws: Latent, data: Data, prior: Prior) -> dict[str, np.ndarray]:
+    """For every draw of every chain, in unit time and unit scale. `inference.variables` explains the names."""
+    return over_draws(_describe_batch, draws, data, prior, batch=500)
 
 
 def fixed_by_design(prior: Prior) -> set[str]:
@@ -40,6 +40,11 @@ def watched(prior: Prior) -> list[str]:
     if prior.conditions > 1:
         names += [f"{name.removesuffix('_pop')}_condition" for name in names]
     return names + ["width"] * bool(prior.scale[prior.index("width")]) + ["damping_contrast"] * prior.split
+
+
+@jax.jit
+def _describe_batch(draws: Latent, data: Data, prior: Prior) -> dict[str, Array]:
+    return jax.vmap(lambda latent: _describe(latent, data, prior))(draws)
 
 
 def _describe(latent: Latent, data: Data, prior: Prior) -> dict[str, Array]:

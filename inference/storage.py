@@ -107,7 +107,7 @@ def load(path: Path) -> tuple[Groups, dict[str, Any]]:
         raise
     except Exception as error:  # HDF5 reports damage with many kinds of exception.
         raise InputError(
-            f"{path}: is damaged, or is not a saved result ({error}). Restore it from a copy, or run the analysis again."
+            f"{path}: is damaged, or is not a saved result ({error}). Restore a copy, or run the analysis again."
         ) from None
     return groups, record
 

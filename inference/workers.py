@@ -2,8 +2,9 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import jax
@@ -27,11 +28,23 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
     return call
 
 
+@contextmanager
+def working_on(device: jax.Device) -> Iterator[None]:
+    """Float64 and NumPy's rules of promotion, whatever the user has set."""
+    with (
+        jax.enable_x64(True),
+        jax.default_device(device),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
 def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: Sequence[jax.Device]) -> list[Out]:
     """`map`, in float64, with the items dealt over the devices. JAX's settings are local to each thread."""
 
     def precisely(item: Item, device: jax.Device) -> Out:
-        with jax.enable_x64(True), jax.default_device(device):
+        with working_on(device):
             return work(item)
 
     pool = ThreadPoolExecutor(max(cores(), len(devices)))
@@ -41,7 +54,7 @@ def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: Sequ
         pool.shutdown(cancel_futures=True)
 
 
-def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: int = 50) -> Any:
+def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: int) -> Any:
     """Apply a compiled function of `batch` draws to a pytree with the axes `(chain, draw, ...)`."""
     chains, count = jax.tree.leaves(draws)[0].shape[:2]
 

@@ -1,0 +1,143 @@
+"""`infer` as users meet it, against simulated truth."""
+
+import json
+import math
+from dataclasses import replace
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import mannwhitneyu
+
+import eoc_jax
+import inference
+from eoc_jax.study import from_reports
+from inference.population import HEADLINE
+
+QUICK = {"draws": 50, "max_draws": 50, "chains": 2}
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return eoc_jax.simulate(people=16)
+
+
+@pytest.fixture(scope="module")
+def result(simulated):
+    return inference.infer(simulated[0])
+
+
+def test_forcing_is_found_with_its_people_onset_and_strength(simulated, result):
+    summary, prob, forced = result.summary(), result.to_frame()["prob_forced"], simulated[1]["forced"]
+    assert summary["verdict"] == "forcing"
+    assert mannwhitneyu(prob[forced], prob[~forced]).statistic / (forced.sum() * (~forced).sum()) >= 0.9
+    assert summary["m"]["median"] == pytest.approx(30, abs=4)
+    assert summary["p"]["median"] == pytest.approx(2, abs=0.7)
+    assert summary["prob_lowers"] > 0.95
+    assert summary["prob_still_on"] > 0.5
+    assert "there was forcing" in str(summary) and "still on at the last report" in str(summary)
+    json.dumps(summary, allow_nan=False)
+
+
+def test_the_diagnostics_are_those_of_arviz(result):
+    names, summary = list(HEADLINE), result.summary()
+    rhat = az.rhat(result.idata, var_names=names)
+    sizes = [az.ess(result.idata, var_names=names, method=method) for method in ("bulk", "tail")]
+    assert max(float(rhat[name]) for name in names) == pytest.approx(summary["max_rhat"], abs=1e-4)
+    assert min(float(size[name]) for size in sizes for name in names) >= max(400, summary["min_ess"] - 1)
+    assert len(az.summary(result.idata, var_names=["p"])) == 16
+    assert az.plot_trace(result.idata, var_names=names) is not None
+    assert result.to_frame()["prob_forced_mcse"].between(0, 0.05).all()
+
+
+def test_the_curves_pass_through_the_ratings(simulated, result):
+    for name, own in list(simulated[0].to_frame().groupby("participant"))[:4]:
+        curve = result.predict(own["time"], name)
+        assert np.std(curve["median"] - own["value"].to_numpy()) < 0.7
+    assert result.predict([-5.0])["median"].isna().all()
+
+
+def test_loo_prefers_the_model_with_forcing(simulated, result):
+    unforced = inference.infer(simulated[0], forcing=False, draws=200, max_draws=200)
+    assert not unforced.idata.posterior["forced"].any()
+    assert "no verdict" in str(unforced) or "not converged" in str(unforced)
+    assert az.compare({"forced": result.idata, "unforced": unforced.idata}).index[0] == "forced"
+    assert (az.loo(result.idata, pointwise=True).pareto_k < 0.7).mean() > 0.9
+
+
+def test_drift_alone_is_not_called_forcing():
+    quiet = inference.infer(eoc_jax.simulate(people=16, prevalence=0, drift=0.7)[0])
+    assert quiet.summary()["verdict"] in ("no forcing", "inconclusive")
+    assert quiet.to_frame()["prob_forced"].max() < 0.9
+    assert any("mostly its prior" in warning["text"] for warning in quiet.summary()["warnings"])
+
+
+def test_a_short_run_says_not_converged_and_the_seed_decides_it(simulated):
+    first, again, other = (inference.infer(simulated[0], seed=seed, **QUICK) for seed in (1, 1, 2))
+    assert first.summary()["verdict"] == "not converged"
+    assert set(first.to_frame()["status"]) == {"not converged"}
+    assert "forced" not in first.summary().sentences()[0]
+    pd.testing.assert_frame_equal(first.to_frame(), again.to_frame(), check_exact=True)
+    assert not first.to_frame()["p"].equals(other.to_frame()["p"])
+
+
+def test_results_are_in_the_users_units(simulated):
+    study = simulated[0]
+    # Powers of two leave the unit-free problem the same to the last bit.
+    scaled = replace(study, time=64 * study.time, value=4 * study.value, stated_scales={"confidence": (0, 28)})
+    plain, other = (inference.infer(x, **QUICK).idata.posterior for x in (study, scaled))
+    for name, factor in {"p": 4, "m": 64, "n_pop": 64, "beta": 64**-2, "beta1": 1 / 64, "prob_forced": 1}.items():
+        np.testing.assert_allclose(other[name], factor * plain[name], rtol=1e-9)
+
+
+def test_odd_series_keep_their_rows_and_spoil_nothing():
+    frame = eoc_jax.simulate(people=12, prevalence=1)[0].to_frame()
+    late = np.linspace(45, 59, 9)
+    odd = {"constant": (late - 40, 4.0), "empty": ([1.0], math.nan), "short": ([1.0, 2.0], 3.0)}
+    odd |= {"one time": ([5.0] * 4, 2.0), "typo": ([1.0, 20, 50], [3, 4, 4e6]), "late": (late, 3.0)}
+    rows = [
+        pd.DataFrame({"participant": k, "measure": "confidence", "time": t, "value": v}) for k, (t, v) in odd.items()
+    ]
+    result = inference.infer(from_reports(pd.concat([frame, *rows])))
+    table = result.to_frame().set_index("participant")
+    assert result.summary()["verdict"] == "forcing"
+    assert len(table) == 18
+    for name in ("empty", "short", "one time", "typo"):
+        assert table.loc[name, "status"].startswith("left out") and math.isnan(table.loc[name, "prob_forced"])
+    assert table.loc["late", "status"].startswith("cannot tell")
+    assert "left out" in str(result)
+
+
+def test_a_known_onset_and_end_are_kept_and_not_diagnosed(simulated):
+    result = inference.infer(simulated[0], onset=30, end=math.inf)
+    summary = result.summary()
+    assert summary["verdict"] == "forcing"
+    assert summary["known"] == ["m", "n"]
+    np.testing.assert_allclose(result.to_frame()["m"], 30)
+    assert (result.to_frame()["prob_still_on"] > 0.999).all()
+    assert summary["n"]["median"] is None and "stated not to end" in str(summary)
+
+
+def test_conditions_are_compared_and_groups_described():
+    study, _ = eoc_jax.simulate(people=16, group_size=2, prevalence={"forced": 1, "free": 0}, p=2.5)
+    summary = inference.infer(study, max_draws=1000).summary()
+    (difference,) = summary["differences"]
+    assert (difference["first"], difference["second"]) == ("forced", "free")
+    assert difference["prevalence"]["prob_positive"] > 0.95
+    assert summary["conditions"]["forced"]["m"]["median"] == pytest.approx(30, abs=5)
+    chances = [group["prevalence"]["median"] for group in summary["groups"].values()]
+    assert min(chances[:4]) > max(chances[4:])
+
+
+def test_the_width_of_a_sigmoid_is_recovered():
+    study, _ = eoc_jax.simulate(people=16, prevalence=1, width=4, p=3, noise=0.15, step=0)
+    width = inference.infer(study, width="estimate", max_draws=700).summary()["width"]
+    assert width["median"] == pytest.approx(4, rel=0.4)
+
+
+def test_a_real_push_is_found_when_it_began(public_data):
+    summary = inference.infer(eoc_jax.read_study(public_data / "bang2017" / "partner_drop.csv")).summary()
+    assert summary["verdict"] == "forcing"
+    assert 180 < summary["m"]["median"] < 290
+    assert summary["p"]["median"] > 0

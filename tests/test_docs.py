@@ -1,0 +1,47 @@
+"""Runs the manual's examples as a reader would: a page's blocks in order, in an empty folder."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import inference
+from eoc_cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNABLE = ["README.md", "tutorial.md", "arviz.md", "model.md", "api.md", "least-squares.md"]
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.name in RUNNABLE], ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    assert any(language == "python" for language, _ in blocks(page))
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("priors.toml").write_text(code)
+            assert inference.Priors.from_toml("priors.toml").to_dict()
+        elif page.name == "tutorial.md":
+            assert main(shlex.split(code)[1:]) == 0
+    pyplot.close("all")
+    if "result" in names:
+        assert names["result"].summary()["verdict"] == "forcing"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
