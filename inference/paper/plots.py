@@ -137,8 +137,8 @@ def describe_series(fits: PaperFits, posteriors: Posteriors | None) -> list[str]
     said = [f"Least squares: {'no fit' if np.isnan(p) else f'p = {p:.3g}'}." for p in table["p"]]
     if posteriors is None:
         return said
-    rows = posteriors.forced.to_frame().iterrows()
-    return [f"{text} Posterior: {finding(row)}." for text, (_, row) in zip(said, rows, strict=True)]
+    rows, verdict = posteriors.forced.to_frame().iterrows(), posteriors.forced.summary()["verdict"]
+    return [f"{text} Posterior: {finding(row, verdict)}." for text, (_, row) in zip(said, rows, strict=True)]
 
 
 def _finish_simulation(ax: Axes, quantity: str) -> None:

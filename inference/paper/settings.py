@@ -63,7 +63,7 @@ def search(study: Study, measure: str, times: Timing, start: Named, lower: Named
     low, high = study.scale(measure)
     points, rate = high - low or 1.0, 1 / times.span
     frequency, beta1 = 2 * math.pi * 2 * rate, 6 * rate
-    # No default is 0, since a coefficient's start also sets the size of its steps.
+    # A start also sets the size of a coefficient's steps, so one of 0 would not follow the unit of time.
     level = (low + high) / 2 + points / 20 or points / 20
     first = Params(
         alpha=frequency / 4,
@@ -78,7 +78,8 @@ def search(study: Study, measure: str, times: Timing, start: Named, lower: Named
         e=frequency / 4,
         m=times.first + times.span / 2,
         n=float(study.time.max()) + times.span / 2,
-        p=points / 7,
+        # From a start of either sign, the search tends to keep that sign whatever the ratings do.
+        p=0.0,
     )
     # d1 and p are free in sign, or the equilibrium would be lower by construction.
     fastest = max(math.pi / times.gap, 2 * frequency)

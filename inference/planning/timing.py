@@ -20,7 +20,7 @@ from inference.priors import Priors
 from inference.replicates import Job, recall
 
 _CHAINS = 4
-_USUAL_ITERATIONS = 2500  # Until some replicates have finished, and can say.
+_USUAL_ITERATIONS = 2000  # Until some replicates have finished, and can say.
 _OTHER_WORK = 700  # Warm-up, each person's draws and the Bayes factor, in iterations' worth of time.
 _TIMED = 4 * BLOCK
 
@@ -63,13 +63,15 @@ def estimate(jobs: Sequence[Job], executor: Executor | None, folder: Path | None
 def trial(job: Job) -> tuple[float, float]:
     """The seconds that the sampler takes to compile for this job, and for one iteration of all chains."""
     prepared, _, prior = set_up(study_of(job), None, Priors(**job["priors"]), Structure())
-    marks = [time.perf_counter()]
+    seconds = []
     with jax.enable_x64(True):
         # One chain goes first, or each would compile the sampler.
         for chains, count in ((1, BLOCK), (_CHAINS, _TIMED)):
-            Sweeps(prepared.data, prior, chains, np.random.default_rng(0), devices.select(None)).draw(count)
-            marks.append(time.perf_counter())
-    return marks[1] - marks[0], (marks[2] - marks[1]) / _TIMED
+            sampler = Sweeps(prepared.data, prior, chains, np.random.default_rng(0), devices.select(None))
+            began = time.perf_counter()
+            sampler.draw(count)
+            seconds.append(time.perf_counter() - began)
+    return seconds[0], seconds[1] / _TIMED
 
 
 def with_time_left(progress: Progress) -> Progress:
