@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import optax
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import eoc_jax
 from benchmarks import optimistix_fit, transcendentals
@@ -100,7 +101,7 @@ def draw(curves: dict[str, dict[Any, Result]], reference: Result) -> None:
         ax.loglog(*zip(*points, strict=True), marker=marker, color=colour, label=name)
     ax.axhline(1, color=plots.GREY, linewidth=0.8, linestyle=":")
     ax.set(xlabel="Wall time for 171 series (s)", ylabel="Sum of squares over that of 16 SciPy starts")
-    ax.set_yticks([0.25, 0.5, 1, 2, 4, 8], minor=False)
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")

@@ -23,12 +23,16 @@ def study(study_of):
     return study_of(a=(TIME, curve(np.array(TRUE)) + NOISE))
 
 
-def test_reaches_scipys_minimum_and_reports_its_norms(study):
+def test_reaches_a_minimum_that_scipy_cannot_better_and_reports_its_norms(study):
     table = fit_coefficients(study, START)
     row, found = table.iloc[0], coefficients(table)
-    theirs = least_squares(lambda x: curve(x) - study.value, np.array(START), x_scale=np.abs(START) + 0.01)
+    theirs, onward = (
+        2 * least_squares(lambda x: curve(x) - study.value, x0, x_scale=np.abs(START) + 0.01).cost
+        for x0 in (np.array(START), found)
+    )
     assert row["status"] == "fitted"
-    assert row["sse"] == pytest.approx(2 * theirs.cost, rel=1e-4)
+    assert row["sse"] <= theirs * (1 + 1e-6)
+    assert row["sse"] == pytest.approx(onward, rel=1e-6)
     assert row["residual_norm"] == pytest.approx(np.linalg.norm(curve(found) - study.value))
     assert row["relative_error"] == pytest.approx(row["residual_norm"] / np.linalg.norm(study.value))
     assert row["distance"] == pytest.approx(np.linalg.norm(found - START))
