@@ -70,9 +70,10 @@ def build(run: Run, measure: str, folder: str, progress: Progress) -> list[Perso
             posterior=_posterior(result, name, row, time) if result else None,
         )
         status = row["status"] or fit_status.partition(";")[0] or "not pooled"
-        cells: dict[str, str | Number] = {x.capitalize(): row[x] for x in ("group", "condition") if x in row}
-        cells |= {"Reports": Number(row["reports"], str(row["reports"])), "Status": status}
-        people.append(Person(name, status, cells | (_findings(row, summary) if result else {}), fit_status, file, svg))
+        cells: dict[str, str | Number] = {"Status": status, **(_findings(row, summary) if result else {})}
+        cells |= {x.capitalize(): row[x] for x in ("group", "condition") if x in row}
+        cells["Reports"] = Number(row["reports"], str(row["reports"]))
+        people.append(Person(name, status, cells, fit_status, file, svg))
     return people
 
 

@@ -32,7 +32,7 @@ def build(run: Run, progress: Progress = silent) -> dict[str, str]:
     source = run.study.reading.get("file")
     page = render(
         "results.html",
-        title="Forcing of confidence" + (f" in {source}" if source else ""),
+        title="Evolution of confidence" + (f": {source}" if source else ""),
         simulated=run.study.reading.get("simulated"),
         measures=measures,
         pooled=[measure for measure in measures if measure["summary"]],
