@@ -189,6 +189,12 @@ def _about_priors(summary: dict[str, Any], groups: Groups, prior: Prior) -> list
 
 def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
     texts = []
+    vague = summary["m"]["high"] - summary["m"]["low"] > 0.4 * (summary["last_report"] - prepared.units.origin)
+    if summary["verdict"] == "forcing" and vague:
+        texts.append(
+            "The onset is poorly located. A steady trend that people share can pass for forcing in this way: "
+            "look for a bend in the mean rating over time before trusting the verdict."
+        )
     failed = [check["statistic"] for check in summary["checks"] if not 0.005 < check["prob_above"] < 0.995]
     if failed:
         texts.append(f"The model does not reproduce these features of the ratings: {'; '.join(failed)}.")

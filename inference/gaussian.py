@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from eoc_jax.least_squares.linear import stored
+from eoc_jax.xla import stored
 
 Form = Float[Array, "size size batch"]
 

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from eoc_jax.basis import forced_columns, free_columns
-from eoc_jax.least_squares.linear import stored
 from eoc_jax.numerics import sincos
+from eoc_jax.xla import stored
 from inference import gaussian
 from inference.data import Block, Data
 from inference.gaussian import normal_cdf

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from eoc_jax.devices import cores
-from eoc_jax.least_squares.linear import CPU_OPTIONS
+from eoc_jax.xla import CPU_OPTIONS
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")

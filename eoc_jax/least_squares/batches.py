@@ -12,9 +12,10 @@ from jaxtyping import Int
 
 from eoc_jax.devices import cores
 from eoc_jax.least_squares.descent import Optimizer
-from eoc_jax.least_squares.linear import BLOCK, CPU_OPTIONS
+from eoc_jax.least_squares.linear import BLOCK
 from eoc_jax.least_squares.problem import Problem
 from eoc_jax.least_squares.search import Found, Settings, search
+from eoc_jax.xla import CPU_OPTIONS
 
 # Reports in the chunks that are prepared together, which bounds the memory whatever the size of the study.
 BATCH_REPORTS = 2**15

@@ -16,13 +16,14 @@ from eoc_jax.curves import general
 from eoc_jax.errors import InputError
 from eoc_jax.least_squares.batches import bucket
 from eoc_jax.least_squares.descent import Optimizer, descend
-from eoc_jax.least_squares.linear import inner, stored
+from eoc_jax.least_squares.linear import inner
 from eoc_jax.least_squares.marquardt import Box, Point
 from eoc_jax.least_squares.options import check
 from eoc_jax.least_squares.table import sentences
 from eoc_jax.params import Params
 from eoc_jax.study import Study
 from eoc_jax.units import Padded, pad
+from eoc_jax.xla import stored
 
 Vector = Params | Mapping[str, Any] | ArrayLike
 

@@ -12,18 +12,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from eoc_jax.xla import stored
+
 Tree = TypeVar("Tree")
 
 BLOCK = 16
-
-# The first pass splits each small loop over the cores, which costs several times what it gains. The
-# second removes the barriers of `stored` before they can act. Both matter to the speed alone.
-CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
-
-
-def stored(arrays: Tree) -> Tree:
-    """Have XLA compute these once. Otherwise it repeats cheap-looking work inside every loop that uses it."""
-    return jax.lax.optimization_barrier(arrays)
 
 
 def total(terms: Iterable[Array]) -> Array:

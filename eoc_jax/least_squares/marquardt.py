@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float
 
-from eoc_jax.least_squares.linear import add_diagonal, eliminate, stored, where_lanes
+from eoc_jax.least_squares.linear import add_diagonal, eliminate, where_lanes
+from eoc_jax.xla import stored
 
 Point = Float[Array, "unknowns lanes"]
 

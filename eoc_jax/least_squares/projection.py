@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from eoc_jax.basis import AMPLITUDES
-from eoc_jax.least_squares.linear import add_diagonal, eliminate, inner, stack, stored, total
+from eoc_jax.least_squares.linear import add_diagonal, eliminate, inner, stack, total
 from eoc_jax.least_squares.problem import Point, Problem, shape_at
 from eoc_jax.least_squares.responses import Column, columns, respond, slopes
+from eoc_jax.xla import stored
 
 LINEAR = len(AMPLITUDES)
 

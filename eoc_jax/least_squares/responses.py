@@ -13,8 +13,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from eoc_jax.basis import Shape, damped, switch
-from eoc_jax.least_squares.linear import stored, total
+from eoc_jax.least_squares.linear import total
 from eoc_jax.least_squares.problem import Problem
+from eoc_jax.xla import stored
 
 Column = Float[Array, "reports lanes"]
 Three = Float[Array, "3 reports lanes"]
