@@ -46,10 +46,7 @@ def build(
     curves = (simulations.objective_certainty(), surface, simulations.sections(surface))
     drawn = paper_figures.of_simulations(*curves)
     heaped = together(list(analyses.values()), window) if len(analyses) > 1 else {}
-    measures = [
-        _measure(analyses[measure], folder, window, progress) | {"name": measure}
-        for measure, folder in _folders(study).items()
-    ]
+    measures = [_measure(analyses[measure], folder, window, progress) for measure, folder in _folders(study).items()]
     source = study.reading.get("file")
     page = render(
         "paper.html",
@@ -95,6 +92,7 @@ def _folders(study: Study) -> dict[str, str]:
 def _measure(analysis: Analysis, folder: str, window: tuple[float, float], progress: Progress) -> dict[str, Any]:
     fits, summary = analysis.fits, analysis.posteriors and analysis.posteriors.forced.summary()
     return {
+        "name": fits.study.measures[0],
         "summary": summary,
         "claim": analysis.claim,
         "cautions": analysis.cautions,

@@ -56,7 +56,8 @@ def _row(row: pd.Series) -> list[str]:
     def rate(name: str) -> str:
         if math.isnan(row[name]):
             return "unknown"
-        return f"{row[name]:.0%} ± {row[f'{name}_mcse']:.0%} ({row[f'{name}_low']:.0%} to {row[f'{name}_high']:.0%})"
+        parts = [row[name + end] for end in ("", "_mcse", "_low", "_high")]
+        return "{:.0%}\xa0±\xa0{:.0%} ({:.0%}\xa0to\xa0{:.0%})".format(*parts)
 
     width, error = row["onset_width"], row["onset_width_mcse"]
     if math.isnan(error):
@@ -68,7 +69,7 @@ def _row(row: pd.Series) -> list[str]:
         rate("power"),
         rate("false_alarm"),
         onset,
-        f"{row['not_converged']:.0f} with forcing, {row['not_converged_null']:.0f} without",
+        f"{row['not_converged']:.0f} and {row['not_converged_null']:.0f}",
     ]
 
 

@@ -74,7 +74,7 @@ def fit_as_paper(study: Study, search: Search, width: float) -> PaperFits:
     second = start | {"p": start["p"] / SECOND_START} | {name: start[name] * SECOND_START for name in ("d1", "e")}
     rated, ends = np.diff(study.offsets) > 0, np.full((2, len(study)), np.nan)
     ends[:, rated] = study.time[[study.offsets[:-1][rated], study.offsets[1:][rated] - 1]]
-    grid = np.linspace(*ends, _GRID, axis=1)
+    grid = np.linspace(ends[0], ends[1], _GRID, axis=1)
 
     def fitted(start: dict[str, float], forced: bool) -> Fitted:
         table = fit_coefficients(study, start, search.lower, search.upper, forced=forced, width=width)

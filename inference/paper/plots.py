@@ -72,12 +72,10 @@ def plot_histogram(
     ax.set(xlabel=with_unit(text, unit * is_time), ylabel="Series")
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     beyond = int(((found < low) | (found > high)).sum())
-    caveat = warning(result, describes_forcing=True) if result and expected is not None else ""
-    title(
-        ax,
-        "; ".join(filter(None, [beyond and f"{beyond} more beyond the axis", caveat and f"Posterior {caveat}"])),
-        pad=20,
-    )
+    remarks = [f"{beyond} more beyond the axis"] if beyond else []
+    if result and expected is not None and (caveat := warning(result, describes_forcing=True)):
+        remarks.append(f"Posterior {caveat}")
+    title(ax, ". ".join(remarks), pad=20)
     legend_above(ax)
 
 
@@ -142,7 +140,7 @@ def describe_series(fits: PaperFits, posteriors: Posteriors | None) -> list[str]
 
 
 def _finish_simulation(ax: Axes, quantity: str) -> None:
-    axes(ax).axvspan(simulations.SURFACE.m, simulations.SURFACE.n, color=GREY, alpha=0.12, lw=0, label="Forcing on")
+    axes(ax).axvspan(simulations.ONSET, simulations.END, color=GREY, alpha=0.12, lw=0, label="Forcing on")
     ax.set(xlabel="Time", ylabel=quantity, xticks=range(0, 21, 5))
     legend_above(ax)
 

@@ -8,7 +8,8 @@ from eoc_jax.curves import general, objective
 from eoc_jax.params import Params
 
 TIMES = np.arange(401) / 20
-OBJECTIVE = Params.from_receptor_provider(a=7, b=0.5, c=0, d=0.25, theta0=0, m=5, n=10, p=10)
+ONSET, END = 5, 10
+OBJECTIVE = Params.from_receptor_provider(a=7, b=0.5, c=0, d=0.25, theta0=0, m=ONSET, n=END, p=10)
 ALPHAS = np.arange(41) * 3 / 100
 SURFACE = Params(
     alpha=ALPHAS,
@@ -21,8 +22,8 @@ SURFACE = Params(
     theta01=5,
     d1=0.25,
     e=41,
-    m=5,
-    n=10,
+    m=ONSET,
+    n=END,
     p=20,
 )
 SECTIONS = (0.03, 0.69, 1.2)

@@ -80,7 +80,8 @@ class Plan:
             if possible is not None:
                 advice = f"Monte Carlo error leaves room for {wanted}: try more replicates, and larger designs."
             return [f"No design tried reaches {wanted} power.", f"The best is {_with_power(best)}. {advice}"]
-        lines = [f"The smallest design tried that reaches {wanted} power is {_with_power(smallest)}."]
+        reaches = "reaches" if _place(sure) == _place(smallest) else "seems to reach"
+        lines = [f"The smallest design tried that {reaches} {wanted} power is {_with_power(smallest)}."]
         if sure is None:
             # Even with no miss, the exact interval's low end is 0.025 ** (1 / replicates).
             fewest = math.ceil(math.log(0.025) / math.log(self._wanted))

@@ -1,0 +1,97 @@
+import json
+import re
+import shutil
+
+import pandas as pd
+import pytest
+
+from eoc_cli import compile_cache, posteriors
+from eoc_cli.main import main
+from eoc_jax import simulate
+from inference import Result
+
+FLAGS = ("--scale", "0", "7", "--time-unit", "min", "--max-draws", "100")
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    """The file, folder and status of a run too brief to converge. One person has two reports, and one has none."""
+    table = simulate(people=5, reports=14, prevalence=0.7, p=3, seed=1)[0].to_frame().drop(columns="measure")
+    table["participant"] = table["participant"].replace({"P1": "=1+1", "P2": "<b>x</b>", "P3": "../$x_$"})
+    for row in (("brief", 1.0, 3.0), ("brief", 9.0, 4.0), ("mute", 1.0, None)):
+        table.loc[len(table)] = row
+    file = tmp_path_factory.mktemp("paper") / "ratings.csv"
+    table.rename(columns={"value": "confidence"}).to_csv(file, index=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compile_cache, "enable", lambda: None)
+        return file, file.parent / "out", main(["paper", str(file), *FLAGS, "--out", str(file.parent / "out")])
+
+
+def test_without_convergence_only_least_squares_is_reported(paper):
+    _, out, status = paper
+    assert status == 3
+    for name in ("table1", "shares", "t-tests", "damping"):
+        table = pd.read_csv(out / "tables" / f"{name}.csv")
+        assert table["posterior"].isna().all() and table["least_squares"].notna().any()
+    series = pd.read_csv(out / "tables" / "series.csv").set_index("participant")
+    assert len(series) == 7 and series["p"].isna().tolist() == (series.index == "mute").tolist()
+    counted = pd.read_csv(out / "tables" / "shares.csv").set_index("quantity").loc["p_above_1"]
+    assert (counted["count"], counted["series"]) == ((series["p"] > 1).sum(), 6)
+
+
+def test_the_page_stands_alone_and_keeps_names_as_text(paper):
+    out = paper[1]
+    page = (out / "paper.html").read_text()
+    assert "<b>x</b>" not in page and "&lt;b&gt;x&lt;/b&gt;" in page and "Simulated data" not in page
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert page.count("<img") == len(list(out.glob("figures/**/*.svg"))) == 3 + 4 + 1 + 6
+    assert "'=1+1" in (out / "tables" / "coefficients.csv").read_text()
+
+
+def test_another_window_reuses_the_samples_and_converged_ones_are_shown(paper, eoc, tmp_path, sampled, monkeypatch):
+    obtain = posteriors.obtain
+
+    def as_if_converged(*arguments):
+        result, path = obtain(*arguments)
+        return Result(result._groups, result._record | {"summary": result.summary() | {"verdict": "forcing"}}), path
+
+    monkeypatch.setattr(posteriors, "obtain", as_if_converged)
+    out = shutil.copytree(paper[1], tmp_path / "out")
+    status, said, _ = eoc("paper", paper[0], *FLAGS, "--out", out, "--window", -1, 99, "--start", "p=2")
+    assert status == 0 and not sampled and "undamped" in said + (out / "paper.html").read_text()
+    shares = pd.read_csv(out / "tables" / "shares.csv").set_index("quantity")
+    assert shares.loc["onset_in_window", ["least_squares", "posterior"]].tolist() == [1, 1]
+    assert pd.read_csv(out / "tables" / "start.csv").set_index("coefficient").loc["p", "start"] == 2
+    assert json.loads((out / "paper.json").read_text())["window"] == [-1, 99]
+    assert (out / "figures" / "confidence" / "damping.svg").exists()
+
+
+def test_too_few_simulated_people_still_get_least_squares_and_the_label(eoc, tmp_path):
+    one = simulate(people=1, reports=14, seed=0)[0].to_frame()
+    pd.DataFrame({"participant": "A", "time": one["time"], "CII": 3, "CIF": one["value"]}).to_csv(
+        tmp_path / "one.csv", index=False
+    )
+    status, said, _ = eoc(
+        "paper", tmp_path / "one.csv", "--measure", "CII", "--measure", "CIF", "--out", tmp_path / "a"
+    )
+    assert status == 2 and "too few to pool" in said
+    shares = pd.read_csv(tmp_path / "a" / "tables" / "shares.csv")
+    assert shares[shares["quantity"] == "p_above_1"]["series"].tolist() == [1, 1, 2]
+
+    eoc("simulate", "--people", 1, "--out", tmp_path / "made.csv")
+    assert "simulated" in eoc("paper", tmp_path / "made.csv", "--out", tmp_path / "b").out
+    assert "Simulated data" in (tmp_path / "b" / "paper.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (("--start", "q=1"), "names no coefficient"),
+        (("--start", "p"), "gives no number"),
+        (("--lower", "p=2", "--upper", "p=1"), "no room for p"),
+        (("--window", 1200, 2400), "time unit"),
+    ],
+)
+def test_bad_options_are_refused_before_sampling(eoc, tmp_path, sampled, contents, words, cause):
+    status, _, err = eoc("paper", "--out", tmp_path, *words)
+    assert status == 2 and cause in err and not sampled and not contents(tmp_path)
