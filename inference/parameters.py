@@ -23,7 +23,7 @@ BY_CONDITION = ("chance", "p", *FORCING_TRAITS)
 COMMON = (
     *TRAITS[2:],
     *(f"{trait}_sd" for trait in TRAITS),
-    *("start", "swing", "slope", "start_sd", "swing_sd", "p_sd", "kick_sd"),
+    *("level", "start", "swing", "slope", "start_sd", "swing_sd", "p_sd", "kick_sd"),
     *("drift_time", "width", "damping_shift", "group_chance_sd", "group_onset_sd", "group_drift_sd"),
 )
 
@@ -161,9 +161,9 @@ def dynamics(latent: Latent, data: Data, prior: Prior, forced: Array | bool) -> 
 
 
 def amplitudes(latent: Latent, data: Data, prior: Prior) -> Amplitudes:
-    """The priors of the amplitudes. The equilibrium is not pooled: a low level is no sign of forcing."""
+    """The priors of the amplitudes. The equilibria keep a wide spread: a low level is no sign of forcing."""
     pop = named(latent.population, prior)
-    mean = [0.0, pop["start"], pop["swing"], pop["slope"], pop["p"], 0.0]
+    mean = [pop["level"], pop["start"], pop["swing"], pop["slope"], pop["p"], 0.0]
     sd = [EQUILIBRIUM_SD, *(jnp.exp(pop[f"{name}_sd"]) for name in ("start", "swing", "swing", "p", "kick"))]
     return Amplitudes(*(jnp.stack([_of_series(x, data) for x in part]) for part in (mean, sd)))
 

@@ -18,7 +18,7 @@ from inference.kernel.metropolis import Proposals
 from inference.likelihood import FREE, Gram
 from inference.parameters import Latent, Prior, Scalar, amplitudes, dynamics, log_gap
 
-MEANS = ("p", "start", "swing", "slope")
+MEANS = ("p", "level", "start", "swing", "slope")
 
 
 class Collapsed(NamedTuple):
@@ -65,20 +65,20 @@ def _integrate_means(
     """The log likelihood with the means integrated out, and a draw of them."""
     present = jnp.where(np.isin(np.arange(7), (FREE, FREE + 1))[:, None], forced, 1.0)
     form = gram.form * present * present[:, None]
-    # An amplitude is its population's mean plus a deviation, so the four columns with a mean appear twice.
+    # An amplitude is its population's mean plus a deviation, so the five columns with a mean appear twice.
     for axis in (0, 1):
         form = jnp.concatenate(
-            [jax.lax.slice_in_dim(form, *ends, axis=axis) for ends in ((0, 6), (1, 5), (6, 7))], axis
+            [jax.lax.slice_in_dim(form, *ends, axis=axis) for ends in ((0, 6), (0, 5), (6, 7))], axis
         )
     sd = amplitudes(latent, data, prior).sd
     form, pivots = gaussian.eliminate(gaussian.with_prior(form, jnp.zeros_like(sd), sd), 6)
     constant = gram.constant + gaussian.log_integral(jnp.zeros_like(form), pivots, sd)
     member = (data.condition[:, None] == np.arange(prior.conditions)) * data.real[:, None]
 
-    # From (start, swing, slope, p, data) of each condition to the standardised means and the data.
+    # From (level, start, swing, slope, p, data) of each condition to the standardised means and the data.
     rows = prior.index(*MEANS)
     count = len(rows)
-    place = np.array([[*range(count - 3, count), condition, count] for condition in range(prior.conditions)])
+    place = np.array([[*range(count - FREE, count), condition, count] for condition in range(prior.conditions)])
     standardise = jnp.diag(jnp.append(prior.scale[rows], 1.0)).at[:count, count].set(-prior.loc[rows])
     pooled = jnp.einsum("ijc,cia,cjb->ab", form @ member, standardise[place], standardise[place])
     precision = jax.scipy.linalg.block_diag(prior.precision[np.ix_(rows, rows)], jnp.ones((1, 1)))
