@@ -4,7 +4,7 @@ import argparse
 import inspect
 import sys
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING
@@ -112,8 +112,14 @@ def _workers(count: int) -> Iterator[Executor | None]:
     from multiprocessing import get_context
 
     # A forked copy of a process that has used JAX can hang.
-    with ProcessPoolExecutor(count, get_context("spawn")) as pool:
-        yield pool
+    try:
+        with ProcessPoolExecutor(count, get_context("spawn")) as pool:
+            yield pool
+    except BrokenExecutor:
+        raise InputError(
+            "A worker stopped without warning, perhaps for want of memory. Finished studies are kept: "
+            "give the command again with fewer --workers."
+        ) from None
 
 
 def _log(stage: str, done: int, total: int) -> None:

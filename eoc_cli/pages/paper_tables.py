@@ -153,4 +153,5 @@ def _estimate(row: pd.Series) -> str:
 def _figure(x: float, digits: int = 3) -> str:
     if math.isnan(x):
         return _NONE
+    x = round(x, 12)  # Or equal values would show a spread of 1e-14.
     return f"{x:,.0f}" if 10**digits / 2 <= abs(x) < 1e7 else f"{x:z.{digits}g}"

@@ -55,16 +55,16 @@ def _about_fits(fits: PaperFits, times: Timing) -> list[str]:
     table = fits.forced.table
     fitted = table["sse"].notna()
     counted = {
-        "could not be fitted, and are in no count": ~fitted,
-        f"have {_IDENTIFIED} reports or fewer, which the curve can follow whatever they are": (
+        "no fit, and so in no count": ~fitted,
+        f"{_IDENTIFIED} reports or fewer, which the curve can follow whatever they are": (
             fitted & (table["reports"] <= _IDENTIFIED)
         ),
-        "have an onset outside their reports, where their p means nothing": (
+        "an onset outside the reports, where p means nothing": (
             (table["m"] <= fits.grid[:, 0]) | (table["m"] >= fits.grid[:, -1])
         ),
     }
-    parts = [f"{which.sum()} {text}" for text, which in counted.items() if which.any()]
-    texts = [f"Of the {len(table)} series in least squares, {'; '.join(parts)}."] if parts else []
+    parts = [f"{which.sum()} with {text}" for text, which in counted.items() if which.any()]
+    texts = [f"The {len(table)} series in least squares include {'; '.join(parts)}."] if parts else []
     if abs(times.first) > times.span:
         texts.append(
             f"The paper's curve starts at time 0, far from these reports, which begin near {times.first:.6g}. "

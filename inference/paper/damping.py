@@ -61,7 +61,7 @@ def claim(found: pd.DataFrame, result: Result | None) -> Claim:
         return Claim([f"The verdict on forcing is '{verdict}', so these data cannot test how forced series swing."], [])
     forced, _, contrast = (row for _, row in found.iterrows())
     sentences = [
-        _undamped(forced["prob_below"], forced["prior_prob_below"]),
+        _undamped(forced["prob_below"], forced["prior_prob_below"], forced["prior_share"]),
         f"The probability that the typical forced series is undamped is {percent(forced['prob_below'])}; before the "
         f"data it was {percent(forced['prior_prob_below'])}.",
         f"{_less_damped(contrast['prob_below'])}: the probability of less damping is "
@@ -80,11 +80,12 @@ def claim(found: pd.DataFrame, result: Result | None) -> Claim:
     return Claim(sentences, cautions)
 
 
-def _undamped(after: float, before: float) -> str:
+def _undamped(after: float, before: float, prior_share: float) -> str:
     """A small probability speaks against the claim only where the data made it small, and not the prior."""
-    if after > LIKELY and before < 0.5:
+    informed = prior_share <= _MOSTLY_PRIOR
+    if informed and after > LIKELY and before < 0.5:
         return "The data favour undamped oscillation in forced series."
-    if after < UNLIKELY and after * (1 - before) < NO_FORCING_BELOW * before * (1 - after):
+    if informed and after < UNLIKELY and after * (1 - before) < NO_FORCING_BELOW * before * (1 - after):
         return "The data speak against undamped oscillation in forced series."
     return "The data do not settle whether forced series oscillate without damping."
 

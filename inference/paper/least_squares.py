@@ -60,12 +60,16 @@ class PaperFits(NamedTuple):
 
     def same_curve(self) -> np.ndarray:
         """Whether the two starts led each series to the same curve."""
-        return self.gaps() <= SAME_CURVE * (np.ptp(self.study.scale(self.study.measures[0])) or 1.0)
+        return self.gaps() <= SAME_CURVE * self._points()
 
     def showcase(self) -> int | None:
         """A series that the two starts lead to one curve: that which forcing helps most. None if there is none."""
         gain = (self.unforced.table["sse"] - self.forced.table["sse"])[self.same_curve()].dropna()
-        return int(gain.idxmax()) if len(gain) else None
+        plausible = gain[self.quantities()["drop"].abs().loc[gain.index] <= self._points()]
+        return int((plausible if len(plausible) else gain).idxmax()) if len(gain) else None
+
+    def _points(self) -> float:
+        return float(np.ptp(self.study.scale(self.study.measures[0]))) or 1.0
 
 
 def fit_as_paper(study: Study, search: Search, width: float) -> PaperFits:

@@ -142,7 +142,7 @@ def describe_series(fits: PaperFits, posteriors: Posteriors | None) -> list[str]
 def _finish_simulation(ax: Axes, quantity: str) -> None:
     axes(ax).axvspan(simulations.ONSET, simulations.END, color=GREY, alpha=0.12, lw=0, label="Forcing on")
     ax.set(xlabel="Time", ylabel=quantity, xticks=range(0, 21, 5))
-    legend_above(ax)
+    legend_above(ax, 3)
 
 
 def _expected(result: Result, name: str) -> np.ndarray | None:

@@ -38,5 +38,5 @@ def plot_plan(table: pd.DataFrame, quantity: str, wanted: float, time_unit: str,
     ax.set(xlabel="People", xticks=people, xlim=(people[0] - margin, people[-1] + margin))
     ax.set_ylabel(with_unit(QUANTITIES[quantity], "" if is_rate else time_unit))
     ax.set_ylim(0, 1.02 if quantity == "power" else None)
-    legend_above(ax)
+    legend_above(ax, 3)
     return ax

@@ -114,6 +114,7 @@ def test_chains_that_did_not_converge_give_no_number():
         ("forcing", (0.05, 0.2), "do not settle", False),
         # The prior alone makes it improbable, which is no evidence.
         ("forcing", (0.3, 1.25), "do not settle", True),
+        ("forcing", (0.35, 0.9), "do not settle", True),
         ("inconclusive", (0.01, 0.2), "cannot test", False),
         ("not converged", (0.01, 0.2), "no answer", False),
     ],
