@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int
@@ -192,7 +193,7 @@ def as_reported(value: Float[np.ndarray, "..."], design: Design) -> Float[np.nda
 
 @jax.jit
 def _curve(t: Array, shape: Shape, amplitudes: list[Array], width: float) -> Array:
-    return sum(a * column for a, column in zip(amplitudes, columns(t, shape, width), strict=True))
+    return (jnp.stack(amplitudes) * jnp.stack(columns(t, shape, width))).sum(0)
 
 
 def _drift(

@@ -21,7 +21,7 @@ Chains = Float[np.ndarray, "chain draw *rest"]
 def to_arviz(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> Any:
     """The container that the installed ArviZ works on."""
     if LEGACY:
-        return az.InferenceData(attrs=dict(attrs), **groups)
+        return az.InferenceData(attrs=dict(attrs), **groups)  # type: ignore[arg-type]
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
 

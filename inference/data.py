@@ -1,7 +1,7 @@
 """One measure of a study, as the padded arrays in unit time and unit scale that the model reads."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -23,10 +23,10 @@ WILD = "left out: a rating lies far outside everyone else's"
 class Block(NamedTuple):
     """Series of similar length. The series are on the last axis, where a CPU vectorises."""
 
-    time: Float[np.ndarray, "reports series"]
-    gap: Float[np.ndarray, "reports series"]
-    value: Float[np.ndarray, "reports series"]
-    mask: Float[np.ndarray, "reports series"]
+    time: Float[Any, "reports series"]
+    gap: Float[Any, "reports series"]
+    value: Float[Any, "reports series"]
+    mask: Float[Any, "reports series"]
 
 
 @jax.tree_util.register_dataclass

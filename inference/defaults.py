@@ -93,7 +93,7 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
     return Prior(
         loc=loc,
         scale=scale,
-        precision=np.linalg.inv(correlation),  # type: ignore[arg-type]
+        precision=np.linalg.inv(correlation),
         root=np.linalg.cholesky(correlation),
         earliest=np.float64(earliest),
         latest=np.float64(latest),

@@ -143,11 +143,11 @@ def _about_convergence(posterior: xr.Dataset, run: Sampled) -> list[str]:
             "numbers. Allow more draws, or state what is known of the onset or the priors."
         ]
     texts = [f"NUTS had {run.divergences} divergent transitions, which may bias it."] if run.divergences else []
-    unsettled = [str(name) for name, x in posterior.items() if x.ndim == 2 and arviz_compat.rhat(x.values) > 1.1]
+    unsettled = [x.attrs["meaning"] for x in posterior.values() if x.ndim == 2 and arviz_compat.rhat(x.values) > 1.1]
     if unsettled:
         texts.append(
-            f"The chains agree on the forcing but not on {', '.join(unsettled)} (R-hat above 1.1). "
-            "Ask for more draws before reporting those."
+            f"The chains agree on the forcing, but not on these (R-hat above 1.1): {'; '.join(unsettled)}. "
+            "Ask for more draws before reporting them."
         )
     if factor and factor.error is None and factor.verdict != "forcing":
         texts.append("The Bayes factor could only be bounded from below. More draws may settle the verdict.")

@@ -1,6 +1,6 @@
 """Draws back what the sampler integrated out: who is forced, their amplitudes, and new ratings."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,9 +30,9 @@ class Completed(NamedTuple):
     """One draw, in unit time and unit scale. The reports are flat, block after block, series after series."""
 
     series: dict[str, PerSeries]
-    predicted: Float[Array, " reports"]
-    left_out: Float[Array, " reports"]
-    log_likelihood: Float[Array, ""]
+    predicted: Float[Any, " reports"]
+    left_out: Float[Any, " reports"]
+    log_likelihood: Float[Any, ""]
     terms: Terms
 
 
@@ -53,7 +53,7 @@ def complete_draws(draws: Latent, data: Data, prior: Prior, rng: np.random.Gener
 
 @compiled
 def _complete_batch(draws: tuple[Latent, Array], data: Data, prior: Prior) -> Completed:
-    return jax.lax.map(lambda draw: _complete(*draw, data, prior), draws)
+    return jax.lax.map(lambda draw: _complete(draw[0], draw[1], data, prior), draws)
 
 
 def _complete(latent: Latent, key: Array, data: Data, prior: Prior) -> Completed:

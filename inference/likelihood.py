@@ -102,7 +102,7 @@ def kalman(columns: Columns, block: Block, own: Dynamics) -> tuple[Gram, Filtere
         return (row - (1 - gain) * innovation, variance * (1 - gain), form), (innovation, precision, gain)
 
     zeros = jnp.zeros_like(columns[0])
-    start = (zeros, drift, zeros[:, None] * zeros)
+    start: tuple[Array, ...] = (zeros, drift, zeros[:, None] * zeros)
     (_, _, form), (innovation, precision, gain) = jax.lax.scan(step, start, (columns, memory, block.mask))
     density = jnp.where(block.mask > 0, precision / (2 * jnp.pi), 1.0)
     # Logarithms are slow, and lengths are multiples of 8: take one for each eight reports.

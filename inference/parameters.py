@@ -5,7 +5,7 @@ scales the population's, and a link maps the result to a probability, a time or 
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -41,9 +41,9 @@ PerSeries = Float[Array, " series"]
 class Latent(NamedTuple):
     """All that is sampled. The amplitudes and the forced indicators are integrated out."""
 
-    population: Float[Array, " population"]
-    group: Float[Array, "effects groups"]
-    own: Float[Array, "traits series"]
+    population: Float[Any, " population"]
+    group: Float[Any, "effects groups"]
+    own: Float[Any, "traits series"]
 
 
 @jax.tree_util.register_dataclass
@@ -59,10 +59,10 @@ class Prior:
         split: Whether forced series have a damping of their own.
     """
 
-    loc: Float[Array, " population"]
-    scale: Float[Array, " population"]
-    precision: Float[Array, "population population"]
-    root: Float[Array, "population population"]
+    loc: Float[Any, " population"]
+    scale: Float[Any, " population"]
+    precision: Float[Any, "population population"]
+    root: Float[Any, "population population"]
     earliest: Scalar
     latest: Scalar
     shortest: Scalar
@@ -163,8 +163,11 @@ def dynamics(latent: Latent, data: Data, prior: Prior, forced: Array | bool) -> 
 def amplitudes(latent: Latent, data: Data, prior: Prior) -> Amplitudes:
     """The priors of the amplitudes. The equilibria keep a wide spread: a low level is no sign of forcing."""
     pop = named(latent.population, prior)
-    mean = [pop["level"], pop["start"], pop["swing"], pop["slope"], pop["p"], 0.0]
-    sd = [EQUILIBRIUM_SD, *(jnp.exp(pop[f"{name}_sd"]) for name in ("start", "swing", "swing", "p", "kick"))]
+    mean: list[Scalar] = [pop["level"], pop["start"], pop["swing"], pop["slope"], pop["p"], 0.0]
+    sd: list[Scalar] = [
+        EQUILIBRIUM_SD,
+        *(jnp.exp(pop[f"{name}_sd"]) for name in ("start", "swing", "swing", "p", "kick")),
+    ]
     return Amplitudes(*(jnp.stack([_of_series(x, data) for x in part]) for part in (mean, sd)))
 
 
@@ -196,7 +199,7 @@ def draw_latent(rng: np.random.Generator, data: Data, prior: Prior) -> Latent:
         if rng.random() < gap(named(population, prior)["p"], prior.smallest_p).prod():
             break
     group = rng.normal(size=(GROUP_EFFECTS, data.groups))
-    return Latent(population, group, rng.normal(size=(len(TRAITS), len(data.real))))  # type: ignore[arg-type]
+    return Latent(population, group, rng.normal(size=(len(TRAITS), len(data.real))))
 
 
 def _of_series(value: Array | float, data: Data) -> PerSeries:

@@ -20,4 +20,6 @@ def normals(key: Array, like: Any) -> Any:
     sizes = [math.prod(leaf.shape) for leaf in leaves]
     flat = jax.lax.optimization_barrier(jax.random.normal(key, (sum(sizes),), jnp.float32))
     parts = jnp.split(flat, np.cumsum(sizes)[:-1])
-    return structure.unflatten([x.reshape(leaf.shape).astype(float) for x, leaf in zip(parts, leaves, strict=True)])
+    return jax.tree.unflatten(
+        structure, [x.reshape(leaf.shape).astype(float) for x, leaf in zip(parts, leaves, strict=True)]
+    )

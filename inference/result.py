@@ -72,11 +72,9 @@ class Result:
 
     def plot(self, participant: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Everyone's probability of forcing, or one participant's data, curve and onset."""
-        from inference import plots
+        from inference.plots import plot_forest, plot_participant
 
-        return (
-            plots.plot_forest(self, ax=ax) if participant is None else plots.plot_participant(self, participant, ax=ax)
-        )
+        return plot_forest(self, ax=ax) if participant is None else plot_participant(self, participant, ax=ax)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file that `load` and `arviz.from_netcdf` open. A failure leaves an earlier file whole."""

@@ -17,8 +17,12 @@ class Summary(dict[str, Any]):
             return [f"{self['measure']}: fitted without forcing, for comparison. This model gives no verdict."]
         if self["verdict"] == "forcing":
             return [self._verdict(), self._who(), self._when(), self._how_strong(), *self._differences()]
-        most = f"At most {self['prevalence']['high']:.0%} of people are forced (the top of the 95% interval)."
-        return [self._verdict(), f"{most} {self._singled_out()}", *self._differences()]
+        share = self["prevalence"]
+        if self["verdict"] == "no forcing":
+            rest = f"At most {share['high']:.0%} of people are forced (the top of the 95% interval)."
+        else:
+            rest = f"If there is any, the share forced could be from {share['low']:.0%} to {share['high']:.0%}."
+        return [self._verdict(), f"{rest} {self._singled_out()}", *self._differences()]
 
     def __str__(self) -> str:
         return "\n".join([*self.sentences(), *(f"Caution: {warning['text']}" for warning in self["warnings"])])

@@ -71,4 +71,4 @@ def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: in
 
 
 def _default_device() -> jax.Device:
-    return jax.config.jax_default_device or jax.devices()[0]
+    return jax.config.values["jax_default_device"] or jax.devices()[0]

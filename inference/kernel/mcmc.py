@@ -38,6 +38,6 @@ class SweepKernel(MCMCKernel):
 
     def sample(self, state: SweepState, model_args: tuple, model_kwargs: dict) -> SweepState:
         """One sweep. The steps adapt during warm-up only."""
-        rate = jnp.where(state.chain.count < state.warm_up, 0.2, 0.0)
+        rate = jnp.where(state.chain.sweeps < state.warm_up, 0.2, 0.0)
         chain, (draw, _) = sweep.step(state.chain, sweep.Tempo(rate, 1.0, 1.0), state.target)
         return state._replace(z=draw._asdict(), chain=chain)

@@ -7,12 +7,12 @@
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, UInt32
 
 from inference import likelihood
 from inference.data import Data
@@ -22,7 +22,7 @@ from inference.kernel.collapsed import run_collapsed
 from inference.kernel.metropolis import Scores, adapt, propose, run_moves
 from inference.kernel.moves import Stages, choose_moves
 from inference.kernel.shared_drift import CANDIDATES, draw_shared_drift
-from inference.parameters import GROUP_DRIFT, Latent, Prior, Scalar, amplitudes, chance_probit, draw_latent
+from inference.parameters import GROUP_DRIFT, Latent, Prior, amplitudes, chance_probit, draw_latent
 from inference.randomness import need, normals
 
 ARCHIVED = 256
@@ -34,24 +34,24 @@ class Target(NamedTuple):
     data: Data
     prior: Prior
     moves: Stages
-    archive: Float[Array, "archived population"]
+    archive: Float[Any, "archived population"]
 
 
 class State(NamedTuple):
     """One chain. `log_steps` has an array for each of the `Stages`."""
 
     latent: Latent
-    log_steps: list[Float[Array, "moves series"]]
-    count: Int[Array, ""]
-    key: Array
+    log_steps: list[Float[Any, "moves series"]]
+    sweeps: Int[Any, ""]
+    key: UInt32[Any, " 4"]
 
 
 class Tempo(NamedTuple):
     """How fast a sweep adapts its steps, and how far it and the next sweep allow forcing."""
 
-    rate: Scalar
-    allowed: Scalar
-    allowed_next: Scalar
+    rate: Float[Any, "*sweeps"]
+    allowed: Float[Any, "*sweeps"]
+    allowed_next: Float[Any, "*sweeps"]
 
 
 def build_target(data: Data, prior: Prior, rng: np.random.Generator) -> Target:
@@ -66,11 +66,11 @@ def init(target: Target, rng: np.random.Generator) -> State:
     return State(latent, log_steps, np.int64(0), rng.integers(2**32, size=4, dtype=np.uint32))
 
 
-def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Latent, Scalar]]:
+def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Latent, Float[Array, ""]]]:
     """Returns the next state, a draw, and that draw's log weight for annealing to `allowed_next`."""
     data, prior = target.data, replace(target.prior, allowed=target.prior.allowed * tempo.allowed)
     key, subkey = jax.random.split(jax.random.wrap_key_data(state.key, impl="rbg"))
-    turns = [moves.cycle[state.count % moves.cycle.shape[0]] for moves in target.moves]
+    turns = [moves.cycle[state.sweeps % moves.cycle.shape[0]] for moves in target.moves]
     for_moves, for_means, for_indicators, for_recentring, for_drift = normals(subkey, _needs(state.latent, turns))
     shape_moves, amplitude_moves, collapsed_moves = (
         propose(*stage, target.archive, prior)
@@ -103,7 +103,7 @@ def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Laten
     log_steps = [
         adapt(*stage, tempo.rate, data) for stage in zip(state.log_steps, target.moves, turns, accepted, strict=True)
     ]
-    return State(latent, log_steps, state.count + 1, jax.random.key_data(key)), (drawn, (gain * data.real).sum())
+    return State(latent, log_steps, state.sweeps + 1, jax.random.key_data(key)), (drawn, (gain * data.real).sum())
 
 
 def _blank(data: Data, prior: Prior) -> Scores:
