@@ -76,7 +76,7 @@ class Sweeps:
         Returns the weights' logarithms.
         """
         self._run(np.zeros((len(self._states), 6 * BLOCK + 1)), _WARM_UP_RATES[1])
-        path = np.linspace(0, 1, 8 * BLOCK + 1) ** 3
+        path = np.linspace(0, 1, 16 * BLOCK + 1) ** 3
         return self._run(np.tile(path, (len(self._states), 1)), 0.0)[1].sum(1)
 
     def _run(self, allowed: Float[np.ndarray, "chains sweeps+1"], rate: float) -> tuple[Latent, np.ndarray]:

@@ -1,7 +1,7 @@
 """The Bayes factor of a prevalence above 0 against a prevalence of 0, and how far it can be trusted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -15,7 +15,7 @@ from inference import arviz_compat
 from inference.data import Data
 from inference.gaussian import normal_cdf
 from inference.likelihood import Evidence
-from inference.parameters import Latent, Prior, chance_probit, gap
+from inference.parameters import BY_CONDITION, Latent, Prior, chance_probit, gap
 
 FORCING_ABOVE = 10.0
 NO_FORCING_BELOW = 1 / 3
@@ -80,6 +80,23 @@ def bayes_factor(terms: Terms, effective_draws: float) -> BayesFactor:
     if error <= 0.3 and mean >= unseen / 5:
         return BayesFactor(1 / mean, error / mean)
     return BayesFactor(1 / (mean * (1 + 2 * error) + unseen), None)
+
+
+def narrowed(prior: Prior, population: Float[np.ndarray, "chain draw population"]) -> tuple[Prior, float]:
+    """A prior whose forcing lies near the posterior's, and the log of the least that `prior` is over it.
+
+    Annealing need not search for the forcing under it. Its Bayes factor times that least ratio is at most
+    the true one, because the model without forcing does not depend on what was changed.
+    """
+    loc, scale, log_least = prior.loc.copy(), prior.scale.copy(), 0.0
+    for rows in map(prior.index, BY_CONDITION):
+        centre = population[..., rows].mean((0, 1))
+        factor = float(np.clip(population[..., rows].std((0, 1)).max(), 0.02, 0.7))
+        loc[rows], scale[rows] = loc[rows] + scale[rows] * centre, scale[rows] * factor
+        distance = centre @ prior.precision[np.ix_(rows, rows)] @ centre
+        log_least += len(rows) * math.log(factor) - distance / (2 * (1 - factor**2))
+    narrow = replace(prior, loc=loc, scale=scale)
+    return narrow, log_least + math.log(_outside_gap(narrow, 1.0) / _outside_gap(prior, 1.0))
 
 
 def annealed_bound(log_weights: Float[np.ndarray, " chains"]) -> float:

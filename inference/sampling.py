@@ -70,15 +70,23 @@ def sample(
             break
         if annealed is None:
             progress("Bounding the Bayes factor", 0, 0)
-            chains = Sweeps(data, prior, 2, for_rest, devices)
-            chains.learn(kept.draws)
-            annealed = evidence.annealed_bound(chains.anneal())
+            annealed = anneal(data, prior, kept.draws, for_rest, devices)
         factor = BayesFactor(max(factor.value, annealed), None)
         # A bound too weak for a verdict is no reason to stop.
         if factor.verdict == "forcing":
             break
     divergences = sampler.divergences if isinstance(sampler, Nuts) else 0
     return Sampled(kept.draws, population, completed, convergence, factor, kept.iterations, divergences)
+
+
+def anneal(data: Data, prior: Prior, draws: Latent, rng: np.random.Generator, devices: Sequence[jax.Device]) -> float:
+    """A lower bound on the Bayes factor from two new chains, which the posterior's `draws` guide."""
+    narrow, log_least = evidence.narrowed(prior, draws.population)
+    chains = Sweeps(data, narrow, 2, rng, devices)
+    stretch = np.divide(prior.scale, narrow.scale, out=np.ones_like(prior.scale), where=narrow.scale > 0)
+    # Leaps are differences, so the archive needs the new prior's scale but not its centre.
+    chains.learn(draws._replace(population=draws.population * stretch))
+    return evidence.annealed_bound(chains.anneal() + log_least)
 
 
 def check_budget(budget: Budget, seed: int) -> None:

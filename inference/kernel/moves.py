@@ -51,7 +51,7 @@ def choose_moves(data: Data, prior: Prior) -> Stages:
 
     onset = ["onset"] if prior.earliest < prior.latest else []
     timing = onset + (["duration"] if np.isnan(prior.end) else [])
-    optional = ["width"] * bool(prior.scale[prior.index("width")]) + ["damping_shift"] * prior.split
+    optional = ["width"] * bool(prior.scale[prior.index("width")])
     group_onsets = [_Move(GROUPS, (GROUP_ONSET,)), *walks("group_onset_sd")] if data.groups and onset else []
     group_chances = [_Move(GROUPS, (GROUP_CHANCE,)), *walks("group_chance_sd")] if data.groups else []
 
@@ -66,6 +66,8 @@ def choose_moves(data: Data, prior: Prior) -> Stages:
     shapes_in_turn += [*walks("drift"), jointly(LEAP, "chance", "noise", "drift", "drift_time")]
     amplitudes = [*walks("chance", "p"), jointly(LEAP, "chance", "p", "p_sd"), *group_chances, *walks("chance")]
     collapsed = [*walks("relaxation"), jointly(REDRAW, *timing)]
+    if prior.split:
+        collapsed += [*walks("damping_shift"), *[jointly(LEAP, "damping_shift", "damping")] * 2]
     often = [
         *walks(*timing, "frequency", "damping", *optional),
         jointly(LEAP, *timing, "relaxation", "frequency", "damping"),

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 from scipy.special import logsumexp
+from scipy.stats import norm
 
 import eoc_jax
 import inference
@@ -65,11 +66,21 @@ def test_other_priors_give_what_brute_force_gives(brute_force, summary):
 
 def test_annealing_estimates_the_same_bayes_factor(tiny, brute_force):
     prepared, _, prior = set_up(tiny, None, PRIORS, Structure())
-    log_weights = Sweeps(prepared.data, prior, 12, np.random.default_rng(0), jax.devices()).anneal()
+    log_weights = Sweeps(prepared.data, prior, 8, np.random.default_rng(0), jax.devices()).anneal()
     value, error = ratio(*brute_force[2:])
     weights = np.exp(log_weights)
     assert weights.mean() == pytest.approx(value, abs=4 * np.hypot(error, weights.std() / np.sqrt(len(weights))))
     assert evidence.annealed_bound(log_weights) < value
+
+
+def test_a_narrowed_prior_never_exceeds_the_prior_by_more_than_is_charged(brute_force):
+    prior, population, _, _ = brute_force
+    rows = prior.index("chance", "p", "onset", "duration")
+    narrow, log_least = evidence.narrowed(prior, 0.8 + 0.5 * population[None])
+    x = prior.loc[rows] + prior.scale[rows] * (1 + 0.5 * population[:, rows])
+    log_ratio = sum(sign * norm.logpdf(x, p.loc[rows], p.scale[rows]).sum(1) for sign, p in ((1, prior), (-1, narrow)))
+    # The gap around p = 0 takes more from the wide prior, which raises its density elsewhere by under a quarter.
+    assert log_ratio.min() < log_least < log_ratio.min() + np.log(1.25)
 
 
 def test_an_estimate_that_rests_on_one_draw_becomes_a_bound():

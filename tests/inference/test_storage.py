@@ -22,7 +22,7 @@ def copy(tmp_path):
 def test_results_of_every_release_open_whole(path):
     result = inference.load(path)
     expected = pd.read_csv(path.with_suffix(".csv"), keep_default_na=False, na_values="", dtype={"participant": str})
-    pd.testing.assert_frame_equal(result.to_frame()[expected.columns], expected, check_dtype=False, rtol=0.05)
+    pd.testing.assert_frame_equal(result.to_frame()[expected.columns], expected, check_dtype=False)
     assert result.summary()["verdict"] in str(result)
     assert result.provenance["seed"] == 0
     assert np.isfinite(result.predict([30.0])["median"]).all()
