@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from numpyro.infer import MCMC, NUTS, init_to_median
 
 import eoc_jax
 from benchmarks.timing import figure, machine, publish, python, repeat, table
@@ -25,8 +24,9 @@ from inference.chains import BLOCK, Sweeps
 from inference.convergence import assess, rounds
 from inference.data import Data
 from inference.defaults import Structure
-from inference.model import model, sample_latent
-from inference.parameters import GROUP_EFFECTS, Latent, Prior, amplitudes, chance_probit, dynamics
+from inference.model import sample_latent
+from inference.nuts import Nuts
+from inference.parameters import Latent, Prior, amplitudes, chance_probit, dynamics
 from inference.population import HEADLINE, describe_population
 
 SIDES = {
@@ -76,19 +76,11 @@ def run_side(side: str, args: argparse.Namespace) -> list[dict[str, float]]:
         )
 
     def nuts(seed: int) -> Latent:
-        kernel = NUTS(model if side == "integrated" else straightforward, init_strategy=init_to_median)
-        method = "vectorized" if args.device == "gpu" else "parallel"
-        mcmc = MCMC(
-            kernel,
-            num_warmup=args.nuts_draws,
-            num_samples=args.nuts_draws,
-            num_chains=max(cores(), 2),
-            chain_method=method,
-            progress_bar=False,
-        )
-        mcmc.run(jax.random.key(seed), *jax.device_put((data, prior)))
-        sites = jax.device_get(mcmc.get_samples(group_by_chain=True))
-        return Latent(sites["population"], np.zeros((*sites["own"].shape[:2], GROUP_EFFECTS, 0)), sites["own"])
+        model = {"definition": straightforward, "amplitudes": np.zeros((6, len(data.real)))}
+        options: dict = model if side == "straightforward" else {}
+        sampler = Nuts(data, prior, max(cores(), 2), np.random.default_rng(seed), select(args.device), **options)
+        sampler.warm_up(silent)
+        return sampler.draw(args.nuts_draws)
 
     for seed in range(args.repeats if side == "sweep" else 1):
         compiling.clear()
@@ -116,14 +108,12 @@ def growth(device: str | None) -> str:
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
-    options.add_argument("--nuts-draws", type=int, default=400, help="warm-up iterations, and draws, of each chain")
+    options.add_argument("--nuts-draws", type=int, default=300, help="draws of each NUTS chain, a multiple of 25")
     options.add_argument("--repeats", type=int, default=3, help="runs of the sweep kernel")
     options.add_argument("--side", nargs=2, help=argparse.SUPPRESS)
     args = options.parse_args()
     if args.side:
         side, path = args.side
-        if side != "sweep":
-            numpyro.set_host_device_count(max(cores(), 2))
         with jax.enable_x64(True), jax.default_device(select(args.device)[0]):
             Path(path).write_text(json.dumps(run_side(side, args)))
         return

@@ -150,7 +150,7 @@ def _about_convergence(posterior: xr.Dataset, run: Sampled) -> list[str]:
             "Ask for more draws before reporting them."
         )
     if factor and factor.error is None and factor.verdict != "forcing":
-        texts.append("The Bayes factor could only be bounded from below. More draws may settle the verdict.")
+        texts.append("The Bayes factor could only be bounded from below. Asking for more draws may settle it.")
     if (
         factor
         and factor.error

@@ -1,50 +1,89 @@
 """Stock NUTS on the NumPyro model: far slower, and the reference for the sweep kernel."""
 
+from collections.abc import Callable, Sequence
+
 import jax
 import numpy as np
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import NUTS
+from numpyro.infer.hmc import HMCState
+from numpyro.infer.util import potential_energy
 
 from eoc_jax.progress import Progress
 from inference.chains import BLOCK
 from inference.data import Data
 from inference.model import model
-from inference.parameters import GROUP_EFFECTS, Latent, Prior
+from inference.parameters import GROUP_EFFECTS, Latent, Prior, draw_latent
+from inference.workers import compiled, in_threads
 
-WARM_UP = 500
+WARM_UP = 300
 
 
 class Nuts:
-    """Chains of NumPyro's NUTS. Use it where float64 is enabled."""
+    """Chains of NumPyro's NUTS, one a thread. `MCMC` would compile again for every round.
 
-    def __init__(self, data: Data, prior: Prior, chains: int, rng: np.random.Generator) -> None:
-        self._arguments = jax.device_put((data, prior))
-        self._key = jax.random.key(rng.integers(2**31))
-        self._mcmc = MCMC(
-            NUTS(model, max_tree_depth=8),
-            num_warmup=WARM_UP,
-            num_samples=BLOCK,
-            num_chains=chains,
-            chain_method="vectorized",
-            progress_bar=False,
-        )
+    `definition` is the NumPyro model, and `extra` gives the start of any sites that it adds.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        prior: Prior,
+        chains: int,
+        rng: np.random.Generator,
+        devices: Sequence[jax.Device],
+        definition: Callable[[Data, Prior], None] = model,
+        **extra: np.ndarray,
+    ) -> None:
+        def potential(sites: dict) -> jax.Array:
+            return potential_energy(definition, jax.device_put((data, prior)), {}, sites)
+
+        def advance(state: HMCState) -> tuple[HMCState, tuple]:
+            def step(state: HMCState, _: None) -> tuple[HMCState, tuple]:
+                state = kernel.sample(state, (), {})
+                return state, (state.z, state.diverging)
+
+            return jax.lax.scan(step, state, length=BLOCK)
+
+        kernel = NUTS(potential_fn=potential, max_tree_depth=8)
+        self._begin = compiled(lambda seed, sites: kernel.init(jax.random.key(seed), WARM_UP, sites))
+        self._advance, self._devices = compiled(advance), devices
+        # Halfway to a draw of the prior: NUTS does not come back from a far start.
+        self._starts = [
+            (
+                rng.integers(2**31),
+                {name: x / 2 for name, x in draw_latent(rng, data, prior)._asdict().items() if x.size} | extra,
+            )
+            for _ in range(chains)
+        ]
+        self._states: list[HMCState] = []
         self.divergences = 0
 
     def warm_up(self, progress: Progress) -> None:
         """Adapt the step size and the mass matrix."""
-        progress("Compiling and warming up NUTS", 0, 0)
-        self._mcmc.warmup(self._key, *self._arguments)
+        progress("Compiling NUTS", 0, 0)
+        self._states = [self._begin(*start) for start in self._starts]
+        # Once alone, or each thread would compile it.
+        jax.block_until_ready(self._advance(self._states[0]))
+        for done in range(0, WARM_UP, 4 * BLOCK):
+            progress("Warming up", done, WARM_UP)
+            self.draw(4 * BLOCK)
+        self.divergences = 0
 
     def draw(self, count: int) -> Latent:
         """The next `count` draws of each chain."""
-        blocks = []
-        for _ in range(count // BLOCK):
-            self._mcmc.run(self._mcmc.post_warmup_state.rng_key, *self._arguments)
-            self._mcmc.post_warmup_state = self._mcmc.last_state
-            self.divergences += int(self._mcmc.get_extra_fields()["diverging"].sum())
-            sites = jax.device_get(self._mcmc.get_samples(group_by_chain=True))
-            no_groups = np.zeros((self._mcmc.num_chains, BLOCK, GROUP_EFFECTS, 0))
-            blocks.append(Latent(**{"group": no_groups, **sites}))
-        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *blocks)
+
+        def run_chain(chain: int) -> tuple[dict, np.ndarray]:
+            blocks = []
+            for _ in range(count // BLOCK):
+                self._states[chain], block = self._advance(self._states[chain])
+                blocks.append(jax.device_get(block))
+            return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+
+        results = in_threads(run_chain, range(len(self._states)), self._devices)
+        sites, diverging = jax.tree.map(lambda *chains: np.stack(chains), *results)
+        self.divergences += int(diverging.sum())
+        group = sites.get("group", np.zeros((*diverging.shape, GROUP_EFFECTS, 0)))
+        return Latent(sites["population"], group, sites["own"])
 
     def learn(self, draws: Latent) -> None:
         """NUTS learns nothing after its warm-up."""

@@ -19,6 +19,8 @@ from inference.nuts import Nuts
 from inference.parameters import Latent, Prior
 from inference.population import describe_population, watched
 
+RETRIES = 3
+
 
 class Budget(NamedTuple):
     """How to sample; `infer` explains each field."""
@@ -50,12 +52,8 @@ def sample(
     progress: Progress,
 ) -> Sampled:
     """Run the chains. Call it where float64 is enabled."""
-    (for_chains, for_rest), annealed, factor = rng.spawn(2), None, None
-    sampler: Sweeps | Nuts
-    if budget.kernel == "sweep":
-        sampler = Sweeps(data, prior, budget.chains, for_chains, devices)
-    else:
-        sampler = Nuts(data, prior, budget.chains, for_chains)
+    (for_chains, for_rest), annealed, factor, retries = rng.spawn(2), None, None, RETRIES
+    sampler = (Sweeps if budget.kernel == "sweep" else Nuts)(data, prior, budget.chains, for_chains, devices)
     for kept in rounds(sampler, budget.draws, budget.max_draws, progress):
         population = describe_population(kept.draws, data, prior)
         convergence = assess({name: population[name] for name in watched(prior)})
@@ -72,8 +70,8 @@ def sample(
             progress("Bounding the Bayes factor", 0, 0)
             annealed = anneal(data, prior, kept.draws, for_rest, devices)
         factor = BayesFactor(max(factor.value, annealed), None)
-        # A bound too weak for a verdict is no reason to stop.
-        if factor.verdict == "forcing":
+        # A bound too weak for a verdict is worth a few more rounds.
+        if factor.verdict == "forcing" or (retries := retries - 1) < 0:
             break
     divergences = sampler.divergences if isinstance(sampler, Nuts) else 0
     return Sampled(kept.draws, population, completed, convergence, factor, kept.iterations, divergences)

@@ -52,9 +52,10 @@ def test_the_diagnostics_are_those_of_arviz(result):
 
 
 def test_the_curves_pass_through_the_ratings(simulated, result):
-    for name, own in list(simulated[0].to_frame().groupby("participant"))[:4]:
-        curve = result.predict(own["time"], name)
-        assert np.std(curve["median"] - own["value"].to_numpy()) < 0.7
+    people = simulated[0].to_frame().groupby("participant")
+    residuals = [result.predict(own["time"], name)["median"] - own["value"].to_numpy() for name, own in people]
+    # The simulated noise, and the error of rounding.
+    assert np.sqrt(np.mean(np.concatenate(residuals) ** 2)) == pytest.approx(np.hypot(0.5, 12**-0.5), rel=0.25)
     assert result.predict([-5.0])["median"].isna().all()
 
 
