@@ -12,7 +12,16 @@ from eoc_cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = ["README.md", "tutorial.md", "arviz.md", "model.md", "api.md", "least-squares.md"]
+RUNNABLE = [
+    "mathematics.md",
+    "README.md",
+    "tutorial.md",
+    "arviz.md",
+    "model.md",
+    "api.md",
+    "least-squares.md",
+    "matlab.md",
+]
 
 
 def blocks(page):
@@ -39,7 +48,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    prose = re.sub(r"^    .*|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:

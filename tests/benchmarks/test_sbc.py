@@ -1,6 +1,7 @@
 """A small seeded version of the simulation-based calibration."""
 
 import numpy as np
+import pytest
 
 from benchmarks import sbc
 
@@ -13,5 +14,6 @@ def test_the_band_holds_uniform_ranks_and_not_ranks_that_avoid_the_middle():
     assert sbc.outside([{"ranks": {"x": int(rank)}} for rank in rng.beta(0.5, 0.5, 200) * sbc.DRAWS]) == ["x"]
 
 
+@pytest.mark.statistical
 def test_the_truth_ranks_uniformly_among_the_draws():
     assert not sbc.outside([sbc.rank_truth({"variant": "plain", "seed": seed, "thin": 8}) for seed in range(20)])

@@ -12,6 +12,8 @@ from inference.chains import Sweeps
 from inference.defaults import Structure
 from inference.parameters import Latent, amplitudes, chance_probit, draw_latent
 
+pytestmark = pytest.mark.statistical
+
 # A known noise level keeps the brute force's error small.
 PRIORS = inference.Priors(noise=(0.8, 1.2))
 

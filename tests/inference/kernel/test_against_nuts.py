@@ -14,6 +14,8 @@ from inference.kernel.mcmc import SweepKernel
 from inference.parameters import Latent
 from inference.population import describe_population
 
+pytestmark = pytest.mark.statistical
+
 NAMES = ["prevalence", "p_pop", "m_pop", "n_pop", "p_sd", "noise_pop", "drift_share_pop", "relaxation_time_pop"]
 # A window for the onset leaves one mode, which NUTS needs.
 OPTIONS = {"priors": inference.Priors(m=(24, 36), p=(0.5, 3.5))}

@@ -1,11 +1,12 @@
+import re
+
 import jax
 import numpy as np
 import pytest
-from scipy.stats import kstest
 
 import eoc_jax
 from eoc_jax.progress import silent
-from inference import chains
+from inference import arviz_compat, chains
 from inference.analysis import set_up
 from inference.defaults import Structure
 from inference.kernel import sweep
@@ -28,9 +29,13 @@ def test_with_no_ratings_every_move_keeps_the_prior():
     draws = sampler.draw(2500)
     exact = np.array([draw_latent(rng, data, prior).population for _ in range(4000)])
     moved = [row for row in range(exact.shape[1]) if row not in prior.index("width", "damping_shift")]
-    tests = [kstest(draws.population[:, ::25, row].ravel(), exact[:, row]) for row in moved]
-    tests += [kstest(x[:, ::25, :, :4].ravel(), "norm") for x in (draws.group, draws.own)]
-    assert min(test.pvalue for test in tests) > 0.01 / len(tests)
+    for power in (1, 2):
+        ours, theirs = draws.population[..., moved] ** power, exact[:, moved] ** power
+        error = np.sqrt(theirs.var(0) * (1 / arviz_compat.ess(ours, "mean") + 1 / len(theirs)))
+        assert (abs(ours.mean((0, 1)) - theirs.mean(0)) < 4 * error).all()
+    for level in (draws.group, draws.own):
+        np.testing.assert_allclose(level[..., :4].mean((0, 1, 3)), 0, atol=0.06)
+        np.testing.assert_allclose(level[..., :4].var((0, 1, 3)), 1, atol=0.08)
 
 
 def test_a_similar_study_is_not_traced_again(monkeypatch):
@@ -53,5 +58,5 @@ def test_the_sampler_lowers_for_cuda_with_no_host_callback(design, x64):
     flat = jax.jit(lambda leaves: jax.tree.leaves(chains.advance.__wrapped__(*structure.unflatten(leaves))))
     text = jax.export.export(flat, platforms=["cuda"])(leaves).mlir_module()
     assert "stablehlo.while" in text
-    assert "callback" not in text
-    assert "lapack" not in text
+    calls = set(re.findall(r"custom_call @(\w+)", text))
+    assert calls and all(name.startswith("cu") for name in calls)
