@@ -49,6 +49,8 @@ import os, signal, sys
 from pathlib import Path
 from eoc_cli.folder import open_folder
 
+# A job started in the background inherits an ignored Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 left = int(sys.argv[2])
 def before(event, _):
     global left
