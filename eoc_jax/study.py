@@ -124,9 +124,7 @@ def labels(series: pd.DataFrame) -> list[str]:
 
 def fingerprint(study: Study) -> str:
     """SHA-256 of all that an analysis reads: names, times, ratings, the time unit and stated scales."""
-    scales = {
-        m: [float(end) for end in study.stated_scales[m]] for m in study.measures if m in study.stated_scales
-    }
+    scales = {m: [float(end) for end in study.stated_scales[m]] for m in study.measures if m in study.stated_scales}
     digest = hashlib.sha256(json.dumps([study.series.to_dict("list"), study.time_unit, scales]).encode())
     digest.update(study.time.astype("<f8").tobytes())
     digest.update(study.value.astype("<f8").tobytes())
