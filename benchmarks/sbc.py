@@ -99,7 +99,10 @@ def main() -> None:
         options.add_argument(f"--{variant}", type=int, default=count, metavar="STUDIES")
     args = options.parse_args()
     figure, rows = Figure(figsize=(10, 3.2), layout="constrained"), []
-    for number, (variant, ax) in enumerate(zip(("plain", "grouped", "broken"), figure.subplots(1, 3), strict=True)):
+    variants = ("plain", "grouped", "broken")
+    chosen = [variant for variant in variants if getattr(args, variant)]
+    for variant, ax in zip(chosen, figure.subplots(1, len(chosen), squeeze=False)[0], strict=True):
+        number = variants.index(variant)
         thin = 8 if variant == "broken" else 24
         jobs = [{"variant": variant, "seed": 10_000 * number + i, "thin": thin} for i in range(getattr(args, variant))]
         if not (outcomes := long_runs.run(rank_truth, jobs, args)):
