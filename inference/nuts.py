@@ -47,7 +47,7 @@ class Nuts:
         kernel = NUTS(potential_fn=potential, max_tree_depth=8)
         self._begin = compiled(lambda seed, sites: kernel.init(jax.random.key(seed), WARM_UP, sites))
         self._advance, self._devices = compiled(advance), devices
-        # Halfway to a draw of the prior: NUTS does not come back from a far start.
+        # Halfway to a draw of the prior: apart, but not in the tails.
         self._starts = [
             (
                 rng.integers(2**31),
