@@ -1,7 +1,7 @@
 """Runs the sweep kernel: warm-up, sampling, and annealing for the Bayes factor."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -9,14 +9,28 @@ from jaxtyping import Array, Float
 
 from eoc_jax.progress import Progress
 from inference.data import Data
-from inference.kernel import sweep
-from inference.kernel.sweep import ARCHIVED, State, Target, Tempo
+from inference.kernel import starts, sweep
+from inference.kernel.leap import leap
+from inference.kernel.moves import choose_leap, fit_guides
+from inference.kernel.sweep import State, Target, Tempo
 from inference.parameters import Latent, Prior
-from inference.workers import compiled, in_threads
+from inference.workers import compiled, in_threads, joined, stacked
 
 BLOCK = 25  # Sweeps a call. Every run is a multiple, so one compiled program serves them all.
-_WARM_UP_RATES = (0.4, 0.25, 0.1)
-_WARM_UP_STAGE = 100
+_GUIDE_DRAWS = 600
+
+
+class _Stage(NamedTuple):
+    """How many blocks a run makes, how fast they adapt the steps, and how many leaps come first."""
+
+    blocks: int
+    rate: float = 0.0
+    leaps: int = 0
+
+
+_OPENING = _Stage(1, 0.3)
+_WARM_UP = (_Stage(2, 0.25), _Stage(2, 0.2, leaps=3), _Stage(2, 0.15, leaps=3), _Stage(3, 0.1, leaps=3))
+_RETUNING = _Stage(1, 0.1, leaps=3)
 
 
 class Sampler(Protocol):
@@ -38,57 +52,88 @@ def advance(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[La
     return jax.lax.scan(lambda state, now: sweep.step(state, now, target), state, tempo)
 
 
+_leap = compiled(leap)
+
+
 class Sweeps:
-    """Chains of the sweep kernel, one a thread, dealt over the devices."""
+    """Chains of the sweep kernel, one a thread, dealt over the devices. Given earlier `draws`, they start guided."""
 
     def __init__(
-        self, data: Data, prior: Prior, chains: int, rng: np.random.Generator, devices: Sequence[jax.Device]
+        self,
+        data: Data,
+        prior: Prior,
+        chains: int,
+        rng: np.random.Generator,
+        devices: Sequence[jax.Device],
+        draws: Float[np.ndarray, "chain draw population"] | None = None,
     ) -> None:
-        self._rng, self._devices = rng, devices
-        self._target = sweep.build_target(data, prior, rng)
-        self._states = [sweep.init(self._target, rng) for _ in range(chains)]
+        self._data, self._prior, self._rng, self._devices = data, prior, rng, devices
+        self._leap_moves = choose_leap(data, prior)
+        self._fit(draws)
+        self.states = [sweep.init(self.target, rng) for _ in range(chains)]
 
     def warm_up(self, progress: Progress) -> None:
-        """Every other chain starts with no one forced, so that the chains approach from both sides."""
+        """Open each chain under its own explanation of the data, then fit guides and steps in turn."""
         progress("Compiling the sampler", 0, 0)
-        self._run(np.ones((1, BLOCK + 1)), _WARM_UP_RATES[0])
-        allowed = np.ones((len(self._states), _WARM_UP_STAGE + 1))
-        allowed[1::2] = np.concatenate([np.zeros(BLOCK), np.geomspace(0.01, 1, _WARM_UP_STAGE + 1 - BLOCK)])
-        for stage, rate in enumerate(_WARM_UP_RATES):
-            progress("Warming up", stage, len(_WARM_UP_RATES))
-            draws, _ = self._run(allowed, rate)
-            self.learn(jax.tree.map(lambda x: x[:, _WARM_UP_STAGE // 3 :], draws))
-            allowed[:] = 1
-        progress("Warming up", len(_WARM_UP_RATES), len(_WARM_UP_RATES))
+        # Each once, or every thread would compile it.
+        first, key = self.states[0], np.zeros(4, np.uint32)
+        calls = (lambda: self._advance(first, self.target, np.ones(BLOCK + 1), 0.0), lambda: self._leap(first, key))
+        in_threads(lambda call: call(), calls, self._devices[:1])
+
+        openings = [starts.opening(chain) for chain in range(len(self.states))]
+        self._run(_OPENING, priors=[opening.prior(self._prior) for opening in openings])
+        self.states = [opening.released(state, self._prior) for opening, state in zip(openings, self.states, strict=True)]
+        for done, stage in enumerate(_WARM_UP):
+            progress("Warming up", done, len(_WARM_UP))
+            draws, _ = self._run(stage)
+            self._fit(draws.population[:, BLOCK // 2 :])
+        progress("Warming up", len(_WARM_UP), len(_WARM_UP))
 
     def draw(self, count: int) -> Latent:
         """The next `count` draws of each chain."""
-        return self._run(np.ones((len(self._states), count + 1)), 0.0)[0]
+        return self._run(_Stage(count // BLOCK, leaps=1))[0]
 
     def learn(self, draws: Latent) -> None:
-        """Refill the archive that leaps are taken from."""
-        population = np.concatenate(np.asarray(draws.population))
-        self._target = self._target._replace(archive=self._rng.choice(population, ARCHIVED))
+        """Fit the guides anew, and the steps to them in sweeps that are not kept."""
+        self._fit(draws.population)
+        self._run(_RETUNING)
 
     def anneal(self) -> Float[np.ndarray, " chains"]:
         """Anneal new chains from no forcing to the full model. Each weight's mean is the Bayes factor.
 
         Returns the weights' logarithms.
         """
-        self._run(np.zeros((len(self._states), 6 * BLOCK + 1)), _WARM_UP_RATES[1])
-        path = np.linspace(0, 1, 16 * BLOCK + 1) ** 3
-        return self._run(np.tile(path, (len(self._states), 1)), 0.0)[1].sum(1)
+        self._run(_Stage(6, 0.1), np.zeros(6 * BLOCK + 1))
+        return self._run(_Stage(16), np.linspace(0, 1, 16 * BLOCK + 1) ** 3)[1].sum(1)
 
-    def _run(self, allowed: Float[np.ndarray, "chains sweeps+1"], rate: float) -> tuple[Latent, np.ndarray]:
+    def _fit(self, draws: Float[np.ndarray, "chain draw population"] | None) -> None:
+        if draws is not None:
+            draws = np.concatenate(draws[:, :: -(-draws[..., 0].size // _GUIDE_DRAWS)])
+        self.target = sweep.build_target(self._data, self._prior, self._rng, draws)
+        self._leap_guides = fit_guides(self._leap_moves, draws, self._prior, self._rng)
+
+    def _leap(self, state: State, key: np.ndarray) -> State:
+        shared = self._leap_moves, self._leap_guides, self.target.data, self._prior
+        return state._replace(latent=_leap(state.latent, key, *shared))
+
+    def _advance(self, state: State, target: Target, allowed: np.ndarray, rate: float) -> tuple[State, tuple]:
+        return advance(state, Tempo(np.full(BLOCK, rate), allowed[:-1], allowed[1:]), target)
+
+    def _run(
+        self, stage: _Stage, allowed: Float[np.ndarray, " sweeps+1"] | None = None, priors: Sequence[Prior] = ()
+    ) -> tuple[Latent, Float[np.ndarray, "chains sweeps"]]:
+        path = np.ones(stage.blocks * BLOCK + 1) if allowed is None else allowed
+        keys = self._rng.integers(2**32, size=(len(self.states), stage.leaps, 4), dtype=np.uint32)
+
         def run_chain(chain: int) -> tuple[Latent, np.ndarray]:
-            state, target = jax.device_put((self._states[chain], self._target))
-            blocks = []
-            for first in range(0, allowed.shape[1] - 1, BLOCK):
-                path = allowed[chain, first : first + BLOCK + 1]
-                state, block = advance(state, Tempo(np.full(BLOCK, rate), path[:-1], path[1:]), target)
+            state, blocks = self.states[chain], []
+            target = jax.device_put(self.target._replace(prior=priors[chain] if priors else self._prior))
+            for key in keys[chain]:
+                state = self._leap(state, key)
+            for first in range(0, stage.blocks * BLOCK, BLOCK):
+                state, block = self._advance(state, target, path[first : first + BLOCK + 1], stage.rate)
                 blocks.append(jax.device_get(block))
-            self._states[chain] = state
-            return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+            self.states[chain] = jax.device_get(state)
+            return joined(blocks)
 
-        results = in_threads(run_chain, range(len(allowed)), self._devices)
-        return jax.tree.map(lambda *chains: np.stack(chains), *results)
+        return stacked(in_threads(run_chain, range(len(self.states)), self._devices))

@@ -11,6 +11,7 @@ from eoc_jax.progress import Progress
 from inference import arviz_compat
 from inference.chains import BLOCK, Sampler
 from inference.parameters import Latent
+from inference.workers import joined
 
 RHAT_LIMIT = 1.01
 ESS_FLOOR = 400
@@ -51,7 +52,7 @@ def rounds(sampler: Sampler, fewest: int, most: int, progress: Progress) -> Iter
     sampler.warm_up(progress)
     stored: list[Latent] = []
     numbers = np.empty(0, int)
-    done, stride, goal = 0, 1, _whole_blocks(min(fewest, most))
+    done, learnt, stride, goal = 0, 0, 1, _whole_blocks(min(fewest, most))
     while True:
         while done < goal:
             progress("Sampling", done, goal)
@@ -65,13 +66,15 @@ def rounds(sampler: Sampler, fewest: int, most: int, progress: Progress) -> Iter
         while np.sum((numbers >= early) & (numbers % stride == 0)) > 2 * KEPT:
             stride *= 2
         keep = (numbers >= early) & (numbers % stride == 0)
-        draws = _take(jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *stored), keep)
+        draws = _take(joined(stored, axis=1), keep)
         stored, numbers = [draws], numbers[keep]
         spread_out = np.linspace(0, len(numbers) - 1, min(len(numbers), KEPT)).round().astype(int)
         yield Round(_take(draws, spread_out), done, done >= most)
         if done >= most:
             return
-        sampler.learn(draws)
+        if done >= 2 * learnt:
+            sampler.learn(draws)
+            learnt = done
         goal = _whole_blocks(min(done * 4 / 3, most))
 
 

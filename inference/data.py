@@ -47,6 +47,10 @@ class Data:
         """The same design with no ratings, whose posterior is the prior."""
         return replace(self, blocks=tuple(block._replace(mask=0 * block.mask) for block in self.blocks))
 
+    def in_float32(self) -> "Data":
+        """The same study with its basis functions computed in float32. Their products stay in float64."""
+        return replace(self, blocks=tuple(block._replace(time=block.time.astype("float32")) for block in self.blocks))
+
 
 @dataclass(frozen=True)
 class Prepared:

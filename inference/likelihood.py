@@ -82,7 +82,8 @@ def group_drift(block: Block, own: Dynamics) -> PerReport | float:
 
 
 def basis(block: Block, own: Dynamics) -> tuple[PerReport, ...]:
-    """The six columns. The free ones start at a series' first report, where its data can speak of them."""
+    """The six columns, as precise as `block.time`. The free ones start at a series' first report."""
+    own = jax.tree.map(lambda x: stored(x.astype(block.time.dtype)) if isinstance(x, jax.Array) else x, own)
     alpha, beta, beta1, _, _ = own.shape
     free = free_columns(block.time - block.time[0], alpha, beta, beta1)
     return free + forced_columns(block.time, own.shape, own.width)
@@ -91,19 +92,20 @@ def basis(block: Block, own: Dynamics) -> tuple[PerReport, ...]:
 def kalman(columns: Columns, block: Block, own: Dynamics) -> tuple[Gram, Filtered]:
     """Whiten columns against report noise plus Ornstein-Uhlenbeck drift, in time linear in the reports."""
     noise, drift = own.noise**2, own.drift**2
-    memory = jnp.exp(-block.gap / own.drift_time)
+    memory = stored(jnp.exp(-block.gap / own.drift_time))
 
     def step(state: tuple[Array, ...], report: tuple[Array, ...]) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         (level, variance, form), (row, kept, real) = state, report
         variance = drift + kept**2 * (variance - drift)
         innovation, precision = stored((row - kept * level, real / (variance + noise)))
-        gain = variance * precision
         form += innovation[:, None] * (innovation * precision)
-        return (row - (1 - gain) * innovation, variance * (1 - gain), form), (innovation, precision, gain)
+        # This is 1 - gain, but for padding, which comes last.
+        doubt = noise * precision
+        return (row - doubt * innovation, stored(variance * doubt), form), (innovation, precision, real - doubt)
 
-    zeros = jnp.zeros_like(columns[0])
+    zeros = jnp.zeros(columns.shape[1:], drift.dtype)
     start: tuple[Array, ...] = (zeros, drift, zeros[:, None] * zeros)
-    (_, _, form), (innovation, precision, gain) = jax.lax.scan(step, start, (columns, memory, block.mask))
+    (_, _, form), (innovation, precision, gain) = jax.lax.scan(step, start, (columns, memory, block.mask), unroll=2)
     density = jnp.where(block.mask > 0, precision / (2 * jnp.pi), 1.0)
     # Logarithms are slow, and lengths are multiples of 8: take one for each eight reports.
     eights = functools.reduce(operator.mul, jnp.split(density, 8))
@@ -122,7 +124,7 @@ def side_by_side(columns: list[PerReport]) -> Columns:
 
 def columns_and_data(block: Block, own: Dynamics) -> Columns:
     """The six columns, then the ratings less the group's drift."""
-    return side_by_side([*basis(block, own), block.value - group_drift(block, own)])
+    return side_by_side([*basis(block, own), (block.value - group_drift(block, own)).astype(block.time.dtype)])
 
 
 def gram(data: Data, whole: Dynamics) -> Gram:

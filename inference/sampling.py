@@ -80,10 +80,9 @@ def sample(
 def anneal(data: Data, prior: Prior, draws: Latent, rng: np.random.Generator, devices: Sequence[jax.Device]) -> float:
     """A lower bound on the Bayes factor from two new chains, which the posterior's `draws` guide."""
     narrow, log_least = evidence.narrowed(prior, draws.population)
-    chains = Sweeps(data, narrow, 2, rng, devices)
-    stretch = np.divide(prior.scale, narrow.scale, out=np.ones_like(prior.scale), where=narrow.scale > 0)
-    # Leaps are differences, so the archive needs the new prior's scale but not its centre.
-    chains.learn(draws._replace(population=draws.population * stretch))
+    values = prior.loc + prior.scale * draws.population
+    restated = np.divide(values - narrow.loc, narrow.scale, out=draws.population.copy(), where=narrow.scale > 0)
+    chains = Sweeps(data, narrow, 2, rng, devices, restated)
     return evidence.annealed_bound(chains.anneal() + log_least)
 
 

@@ -54,6 +54,16 @@ def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: Sequ
         pool.shutdown(cancel_futures=True)
 
 
+def joined(parts: Sequence[Out], axis: int = 0) -> Out:
+    """Concatenate pytrees, leaf by leaf."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *parts)
+
+
+def stacked(parts: Sequence[Out]) -> Out:
+    """Stack pytrees on a new first axis, leaf by leaf."""
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *parts)
+
+
 def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: int) -> Any:
     """Apply a compiled function of `batch` draws to a pytree with the axes `(chain, draw, ...)`."""
     chains, count = jax.tree.leaves(draws)[0].shape[:2]
@@ -62,12 +72,10 @@ def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: in
         rows = np.divmod(np.arange(first, first + batch) % (chains * count), count)
         return jax.device_get(function(jax.tree.map(lambda x: x[rows], draws), *shared))
 
-    def joined(*parts: np.ndarray) -> np.ndarray:
-        return np.concatenate(parts)[: chains * count].reshape(chains, count, *parts[0].shape[1:])
-
     # The first batch goes alone, or each thread would compile the function.
     firsts, here = range(0, chains * count, batch), [_default_device()]
-    return jax.tree.map(joined, *in_threads(run, firsts[:1], here), *in_threads(run, firsts[1:], here))
+    flat = joined(in_threads(run, firsts[:1], here) + in_threads(run, firsts[1:], here))
+    return jax.tree.map(lambda x: x[: chains * count].reshape(chains, count, *x.shape[1:]), flat)
 
 
 def _default_device() -> jax.Device:

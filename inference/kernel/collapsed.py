@@ -46,9 +46,10 @@ def run_collapsed(
 
     def make(old: Collapsed, turn: tuple[Proposals, Array]) -> tuple[Collapsed, Array]:
         move, normal = turn
-        moved = latent._replace(population=move.applied(latent._replace(population=old.population)).population)
+        population, prior_gain = move.population(old.population, prior)
+        moved = latent._replace(population=population)
         new = collapse(moved, likelihood.gram(data, dynamics(moved, data, prior, forced)), normal)
-        gain = new.log_evidence - old.log_evidence + move.prior_gain(old.population, moved.population, prior)
+        gain = new.log_evidence - old.log_evidence + prior_gain
         # The means are drawn as if their prior were normal, so its gap around p = 0 is made up for here.
         accepted = gain + log_gap(new.population, prior) - log_gap(old.population, prior) > move.log_uniform[0]
         return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old), accepted

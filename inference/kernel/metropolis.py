@@ -7,12 +7,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from eoc_jax.xla import stored
 from inference.data import Data
-from inference.kernel.moves import GROUPS, LEAP, REDRAW, REFRESH, SERIES, WALK, Moves
+from inference.kernel.guides import COMPONENTS, Guide
+from inference.kernel.moves import GROUPS, JUMP, REFRESH, SERIES, STEP, Moves
 from inference.likelihood import Evidence, Gram
 from inference.parameters import Latent, PerSeries, Prior, Scalar, log_gap, log_prior
+from inference.randomness import exponential, need
 
-TARGET_ACCEPTANCE = 0.35
+TARGET_ACCEPTANCE = 0.3
 
 
 class Scores(NamedTuple):
@@ -24,58 +27,68 @@ class Scores(NamedTuple):
 
 
 class Randoms(NamedTuple):
-    """The standard normal numbers that each move uses."""
+    """The standard normal numbers that each move uses. The population's part of `latent` covers one block."""
 
     latent: Latent
     jitter: Float[Array, "turns 1"]
     threshold: Float[Array, "turns 2 series"]
-    pair: Float[Array, "turns 3"]
+    choice: Float[Array, "turns 2 2 components"]
 
 
 class Proposals(NamedTuple):
-    """Each move takes `latent` to `kept * latent + shift`, and is accepted where it gains over `log_uniform`."""
+    """Each move takes `x` to `kept * x + shift`, and is accepted where it gains over `log_uniform`.
+
+    The population has a `shift` for each component of its `guide`; the one it lies in is drawn with `gumbel`.
+    """
 
     kind: Array
     kept: Latent
     shift: Latent
     log_uniform: Float[Array, "*turns series"]
+    block: Float[Array, "*turns block population"]
+    guide: Guide
+    gumbel: Float[Array, "*turns components"]
 
-    def applied(self, latent: Latent) -> Latent:
-        """Where one move leads."""
-        return jax.tree.map(lambda kept, x, shift: kept * x + shift, self.kept, latent, self.shift)
+    def population(self, old: Float[Array, " population"], prior: Prior) -> tuple[Float[Array, " population"], Scalar]:
+        """Where one move leads, and the log ratio of the normal prior over the guide, which the move keeps."""
+        here = stored((self.block * old).sum(1))
+        terms = stored(self.guide.log_terms(here))
+        there = stored(self.kept.population * here + self.shift.population[jnp.argmax(terms + self.gumbel)])
+        new = stored(old + (self.block * (there - here)[:, None]).sum(0))
+        guide_gain = self.guide.log_density(there) - jax.nn.logsumexp(terms)
+        return new, log_prior(new, prior) - log_prior(old, prior) - guide_gain
 
-    def prior_gain(self, old: Array, new: Array, prior: Prior) -> Scalar:
-        """The log ratio of the population's normal prior, which a draw from that prior cancels."""
-        return jnp.where(self.kind == REDRAW, 0.0, log_prior(new, prior) - log_prior(old, prior))
+
+def needs(moves: Moves, groups: int = 0, traits: int = 1, series: int = 1) -> Randoms:
+    """The shapes of the normal numbers for one sweep's turns."""
+    turns = moves.cycle.shape[1]
+    latent = Latent(need(turns, moves.block.shape[1]), need(turns, 1, groups), need(turns, traits, series))
+    return Randoms(latent, need(turns, 1), need(turns, 2, max(series, groups)), need(turns, 2, 2, COMPONENTS))
 
 
-def propose(
-    moves: Moves,
-    turns: Array,
-    log_step: Float[Array, "moves series"],
-    randoms: Randoms,
-    archive: Float[Array, "archived population"],
-    prior: Prior,
-) -> Proposals:
-    """The proposals of these turns. None depends on the position, so all are made at once."""
-    kind, mask = moves.kind[turns][:, None], moves.population[turns]
-    step = jnp.exp(log_step[turns] + 0.6 * randoms.jitter)
-    picked = (jnp.abs(randoms.pair[:, :2]) * 1e4).astype(int) % archive.shape[0]
-    # Now and then a whole difference, which carries a state from one mode to another.
-    reach = jnp.where(randoms.pair[:, 2:] > 0.7, 1.0, step[:, :1])
-    leap = reach * (archive[picked[:, 0]] - archive[picked[:, 1]])
-    normal = randoms.latent.population
-    shift = jnp.where(kind == LEAP, leap, jnp.where(kind == REDRAW, normal @ prior.root.T, step[:, :1] * normal))
+def propose(moves: Moves, guides: Guide, turns: Array, log_step: Float[Array, "moves series"], randoms: Randoms) -> Proposals:
+    """The proposals of these turns, as far as they do not depend on the position.
 
-    # A Crank-Nicolson step keeps a standard normal prior, so only the likelihood decides. A step of 1 redraws.
-    own = jnp.minimum(moves.own[turns, :, None] * step[:, None, :], 1.0)
-    group = jnp.minimum(moves.group[turns, :, None] * step[:, None, :1], 1.0)
+    All are Crank-Nicolson steps, which keep a normal distribution. One of length 1 draws from it afresh.
+    """
+    kind, block, guide = jax.tree.map(lambda x: x[turns], (moves.kind, moves.block, guides))
+    step = jnp.minimum(jnp.exp(log_step[turns] + 0.3 * randoms.jitter), 1.0)
+    own, group = moves.own[turns, :, None] * step[:, None, :], moves.group[turns, :, None] * step[:, None, :1]
+
+    length = jnp.where(kind == JUMP, 1.0, step[:, 0])[:, None, None]
+    normal = randoms.latent.population * block.sum(2)
+    shift = (1 - jnp.sqrt(1 - length**2)) * guide.mean + length * (guide.root * normal[:, None, None]).sum(-1)
+    # A fresh draw may come from any component, and so from another mode.
+    waits = exponential(randoms.choice)
+    anywhere = jnp.take_along_axis(shift, jnp.argmax(guide.weight / waits[:, 0], axis=1)[:, None, None], axis=1)
     return Proposals(
-        kind=kind[:, 0],
-        kept=Latent(1 - mask * (kind == REDRAW), jnp.sqrt(1 - group**2), jnp.sqrt(1 - own**2)),
-        shift=Latent(mask * shift, group * randoms.latent.group, own * randoms.latent.own),
-        # Half the sum of two squared normals is exponential, as minus the log of a uniform is.
-        log_uniform=-0.5 * (randoms.threshold[:, 0] ** 2 + randoms.threshold[:, 1] ** 2),
+        kind=kind,
+        kept=jax.tree.map(lambda x: jnp.sqrt(1 - x**2), Latent(length[:, 0], group, own)),
+        shift=Latent(jnp.where(length == 1, anywhere, shift), group * randoms.latent.group, own * randoms.latent.own),
+        log_uniform=-exponential(randoms.threshold),
+        block=block,
+        guide=guide,
+        gumbel=-jnp.log(waits[:, 1]),
     )
 
 
@@ -86,13 +99,13 @@ def run_moves(
 
     def make(state: tuple[Latent, Scores], move: Proposals) -> tuple[tuple[Latent, Scores], Array]:
         old, old_scores = state
-        new = move.applied(old)
+        population, prior_gain = move.population(old.population, prior)
+        new = Latent(population, move.kept.group * old.group + move.shift.group, move.kept.own * old.own + move.shift.own)
         new_scores = score(new)
         gain = (new_scores.log_likelihood - old_scores.log_likelihood) * data.real
-        total = gain.sum() + move.prior_gain(old.population, new.population, prior)
-        total += log_gap(new.population, prior) - log_gap(old.population, prior)
+        total = gain.sum() + prior_gain + log_gap(new.population, prior) - log_gap(old.population, prior)
         # A NaN gain fails every comparison, so an ill-conditioned proposal is rejected.
-        together = (move.kind >= WALK) & (total > move.log_uniform[0])
+        together = (move.kind >= STEP) & (total > move.log_uniform[0])
         accepted = jnp.where(
             move.kind == SERIES, gain > jnp.resize(move.log_uniform, gain.shape), together | (move.kind == REFRESH)
         )
@@ -116,5 +129,4 @@ def adapt(
     """Lengthen the steps that were accepted and shorten the others. Each series has its own."""
     share = (accepted * data.real).sum(1, keepdims=True) / data.real.sum()
     accepted = jnp.where(moves.kind[turns, None] == SERIES, accepted, share)
-    log_step = log_step.at[turns].add(rate * (accepted - TARGET_ACCEPTANCE))
-    return jnp.clip(log_step, -7.0, jnp.where(moves.kind == WALK, 1.0, 0.0)[:, None])
+    return jnp.clip(log_step.at[turns].add(rate * (accepted - TARGET_ACCEPTANCE)), -7.0, 0.2)

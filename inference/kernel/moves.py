@@ -1,98 +1,154 @@
 """Which Metropolis moves a sweep makes. They are data, so each kind of likelihood is compiled once."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
 
 from inference.data import Data
+from inference.kernel.guides import MOST_FITTED, Guide, fit_guide
 from inference.parameters import GROUP_CHANCE, GROUP_EFFECTS, GROUP_ONSET, TRAITS, Prior
 
 # A refresh proposes nothing, and only evaluates the likelihood afresh. Each series, or each group, accepts
-# its own move. The last three move the population: by a random walk; by the difference of two archived
-# states, which follows ridges; and to a new draw of the prior, which finds other modes.
-REFRESH, SERIES, GROUPS, WALK, LEAP, REDRAW = range(6)
+# its own move. The last two move the population: a step adapts its length, and a jump forgets where it was.
+REFRESH, SERIES, GROUPS, STEP, JUMP = range(5)
+
+Stage = TypeVar("Stage")
 
 
 class Moves(NamedTuple):
-    """A table of moves: what each one changes, and the rows that each sweep of a cycle takes."""
+    """A table of moves: what each one changes, and the rows that each sweep of a cycle takes.
+
+    `block` picks a move's parameters out of the population. `fitted` counts the components that its guide learns.
+    """
 
     kind: Int[np.ndarray, " moves"]
-    population: Float[np.ndarray, "moves population"]
+    block: Float[np.ndarray, "moves block population"]
+    fitted: Int[np.ndarray, " moves"]
     group: Float[np.ndarray, "moves effects"]
     own: Float[np.ndarray, "moves traits"]
     cycle: Int[np.ndarray, "sweeps turns"]
 
 
-class Stages(NamedTuple):
+class Stages(NamedTuple, Generic[Stage]):
     """One entry for each stage of Metropolis moves."""
 
-    shapes: Moves
-    amplitudes: Moves
-    collapsed: Moves
+    shapes: Stage
+    amplitudes: Stage
+    collapsed: Stage
 
 
 class _Move(NamedTuple):
     kind: int
     rows: tuple[int, ...] = ()
+    fitted: int = 0
 
 
-def choose_moves(data: Data, prior: Prior) -> Stages:
-    """The moves that this model needs. What mixes slowly is moved more often."""
+def choose_moves(data: Data, prior: Prior) -> Stages[Moves]:
+    """The moves that this model needs. What the results rest on is moved most often."""
 
     def series(*traits: str) -> _Move:
         return _Move(SERIES, tuple(TRAITS.index(trait) for trait in traits))
 
-    def walks(*names: str) -> list[_Move]:
-        return [_Move(WALK, (row,)) for row in prior.index(*names)]
+    def step(*names: str, fitted: int = 1) -> _Move:
+        return _Move(STEP, tuple(prior.index(*names)), fitted)
 
-    def jointly(kind: int, *names: str) -> _Move:
-        return _Move(kind, tuple(prior.index(*names)))
+    def jump(*names: str, fitted: int = MOST_FITTED) -> _Move:
+        return _Move(JUMP, tuple(prior.index(*names)), fitted)
 
-    onset = ["onset"] if prior.earliest < prior.latest else []
-    timing = onset + (["duration"] if np.isnan(prior.end) else [])
-    optional = ["width"] * bool(prior.scale[prior.index("width")])
-    group_onsets = [_Move(GROUPS, (GROUP_ONSET,)), *walks("group_onset_sd")] if data.groups and onset else []
-    group_chances = [_Move(GROUPS, (GROUP_CHANCE,)), *walks("group_chance_sd")] if data.groups else []
+    def by_condition(names: list[str], *shared: str, fitted: int) -> list[_Move]:
+        rows = prior.index(*names).reshape(len(names), prior.conditions).T
+        return [_Move(STEP, (*own, *prior.index(*shared)), fitted) for own in rows]
 
+    def spreads(*traits: str) -> list[str]:
+        return [f"{trait}_sd" for trait in traits]
+
+    onset = ["onset"] * bool(prior.earliest < prior.latest)
+    timing = onset + ["duration"] * bool(np.isnan(prior.end))
+    width = ["width"] * bool(prior.scale[prior.index("width")])
+    oscillation = ["frequency", "damping"] + ["damping_shift"] * prior.split
+
+    every_trait, noise = series(*TRAITS), step("noise", "drift", "drift_time")
+    traits = [series(*timing, "relaxation"), series("noise", "drift"), series("frequency", "damping", "relaxation")]
+    # Who is forced is integrated out of these, so they lead to and from the states in which no one is.
+    presence = step("chance", "p", "p_sd", *timing, "relaxation", fitted=MOST_FITTED)
     shapes = [
-        _Move(REFRESH),
-        series(*timing),
-        series("noise", "drift"),
-        series("frequency", "damping", "relaxation"),
-        series(*TRAITS),
+        ([_Move(REFRESH)], 1),
+        ([every_trait], 1),
+        (traits, 1),
+        ([noise, presence, step(*spreads("noise", "drift", "frequency", "damping")), noise, presence], 1),
     ]
-    shapes_in_turn = [jointly(LEAP, "chance", "p", *timing), *walks(*timing), *group_onsets]
-    shapes_in_turn += [*walks("drift"), jointly(LEAP, "chance", "noise", "drift", "drift_time")]
-    amplitudes = [*walks("chance", "p"), jointly(LEAP, "chance", "p", "p_sd"), *group_chances, *walks("chance")]
-    collapsed = [*walks("relaxation"), jointly(REDRAW, *timing)]
-    if prior.split:
-        collapsed += [*walks("damping_shift"), *[jointly(LEAP, "damping_shift", "damping")] * 2]
-    often = [
-        *walks(*timing, "frequency", "damping", *optional),
-        jointly(LEAP, *timing, "relaxation", "frequency", "damping"),
+    amplitudes = [
+        (by_condition(["chance", "p"], "p_sd", fitted=MOST_FITTED), prior.conditions),
+        ([step("chance")], 1),
+        ([step("kick_sd", "start_sd", "swing_sd"), step("kick_sd", "p_sd", fitted=MOST_FITTED)], 1),
     ]
-    spreads = walks(*(f"{trait}_sd" for trait in (*timing, *TRAITS[2:])), "drift_time")
-    return Stages(
-        shapes=_table(shapes, shapes_in_turn, 1 + prior.conditions + bool(data.groups), prior),
-        amplitudes=_table(amplitudes, walks("p_sd", "kick_sd", "start_sd", "swing_sd"), 2, prior),
-        collapsed=_table(collapsed, [*often, *spreads[::2], *often, *spreads[1::2]], 3 + prior.conditions, prior),
-    )
+    # A later onset fits as well with a faster relaxation, and this ridge is the slowest part of the results.
+    ridge = [
+        *by_condition(timing, "relaxation", fitted=1),
+        step(*onset, "relaxation", *width),
+        *by_condition(timing, "relaxation", fitted=MOST_FITTED),
+        step(*timing, "relaxation", *width, fitted=MOST_FITTED),
+    ]
+    collapsed = [
+        (ridge, 3 + prior.conditions),
+        ([jump(*timing, "relaxation"), jump(*timing, "relaxation"), jump(*timing, fitted=0)], 1),
+        ([step(*oscillation, fitted=MOST_FITTED), step(*oscillation)], 1 + prior.split),
+        (
+            [
+                step(*spreads(*timing, "relaxation")),
+                step("duration", "duration_sd"),
+                step(*onset, "relaxation", "relaxation_sd"),
+            ],
+            1,
+        ),
+    ]
+    if data.groups:
+        onsets = _Move(GROUPS, (GROUP_ONSET,))
+        shapes += [([onsets, onsets, step("group_onset_sd")], 1)] * len(onset)
+        amplitudes.append(([_Move(GROUPS, (GROUP_CHANCE,)), step("group_chance_sd")], 2))
+    return Stages(_table(shapes, prior), _table(amplitudes, prior), _table(collapsed, prior))
 
 
-def _table(every: list[_Move], in_turn: list[_Move], turns: int, prior: Prior) -> Moves:
-    """Each sweep makes `every` move, and the next few of those that come `in_turn`."""
-    moves = list(dict.fromkeys(every + in_turn))
-    sweeps = -(-len(in_turn) // turns)
-    taken = np.resize([moves.index(move) for move in in_turn], (sweeps, turns))
+def choose_leap(data: Data, prior: Prior) -> Moves:
+    """A table of one jump, of every parameter that the model uses."""
+    unused = ["width"] * (not prior.scale[prior.index("width")]) + ["damping_shift"] * (not prior.split)
+    unused += ["group_chance_sd", "group_onset_sd", "group_drift_sd"] * (not data.groups)
+    rows = np.setdiff1d(np.arange(len(prior.loc)), prior.index(*unused))
+    return _table([([_Move(JUMP, tuple(rows), MOST_FITTED)], 1)], prior)
 
-    def masks(size: int, *kinds: int) -> np.ndarray:
-        return np.array([np.isin(np.arange(size), move.rows) * (move.kind in kinds) for move in moves], float)
 
+def fit_guides(
+    moves: Moves, draws: Float[np.ndarray, "draws population"] | None, prior: Prior, rng: np.random.Generator
+) -> Guide:
+    """A guide for each move. Without draws it is the prior."""
+    covariance, guides = prior.root @ prior.root.T, []
+    for block, fitted in zip(moves.block, moves.fitted, strict=True):
+        rows = np.nonzero(block)[1]
+        seen, fitted = (np.empty((0, len(rows))), 0) if draws is None or not len(rows) else (draws[:, rows], fitted)
+        guides.append(fit_guide(seen, covariance[np.ix_(rows, rows)], fitted, len(block), rng))
+    return jax.tree.map(lambda *parts: np.stack(parts), *guides)
+
+
+def _table(rotas: list[tuple[list[_Move], int]], prior: Prior) -> Moves:
+    """Each sweep takes the next few moves of each rota."""
+    moves = list(dict.fromkeys(move for rota, _ in rotas for move in rota))
+    sweeps = np.lcm.reduce([len(rota) // np.gcd(len(rota), turns) for rota, turns in rotas])
+    taken = [np.resize([moves.index(move) for move in rota], (sweeps, turns)) for rota, turns in rotas]
+
+    def masks(size: int, kind: int) -> np.ndarray:
+        return np.array([np.isin(np.arange(size), move.rows) * (move.kind == kind) for move in moves], float)
+
+    blocks = [move.rows if move.kind >= STEP else () for move in moves]
+    block = np.zeros((len(moves), max(map(len, blocks)), len(prior.loc)))
+    for picks, rows in zip(block, blocks, strict=True):
+        picks[range(len(rows)), list(rows)] = 1
     return Moves(
         kind=np.array([move.kind for move in moves]),
-        population=masks(len(prior.loc), WALK, LEAP, REDRAW),
+        block=block,
+        fitted=np.array([move.fitted for move in moves]),
         group=masks(GROUP_EFFECTS, GROUPS),
         own=masks(len(TRAITS), SERIES),
-        cycle=np.hstack([np.tile([moves.index(move) for move in every], (sweeps, 1)), taken]),
+        cycle=np.hstack(taken),
     )

@@ -24,6 +24,8 @@ from inference.parameters import (
 )
 
 SPREAD_TRIES = 4
+# The means land on the far side of their conditional centre (Adler's overrelaxation), which doubles their stride.
+OVERSHOOT = 0.9
 
 
 class Randoms(NamedTuple):
@@ -67,8 +69,9 @@ def _draw_means(latent: Latent, trait: Array, weight: Array, normal: Latent, dat
     loc, scale, total = prior.loc[rows], prior.scale[rows], totals(weight)
     precision = prior.precision[np.ix_(rows, rows)] + jnp.diag(scale**2 * total)
     root = jnp.linalg.cholesky(precision)
-    pull = scale * (totals(weight * trait) - total * loc) + root @ normal.population[rows]
-    drawn = jax.scipy.linalg.cho_solve((root, True), pull)
+    shock = (1 - OVERSHOOT**2) ** 0.5 * root @ normal.population[rows]
+    pull = (1 + OVERSHOOT) * scale * (totals(weight * trait) - total * loc) + shock
+    drawn = jax.scipy.linalg.cho_solve((root, True), pull) - OVERSHOOT * latent.population[rows]
     latent = latent._replace(population=latent.population.at[rows].set(drawn))
     if not data.groups:
         return latent

@@ -19,22 +19,21 @@ from inference.data import Data
 from inference.gaussian import normal_cdf
 from inference.kernel import metropolis, recentre
 from inference.kernel.collapsed import run_collapsed
+from inference.kernel.guides import Guide
 from inference.kernel.metropolis import Scores, adapt, propose, run_moves
-from inference.kernel.moves import Stages, choose_moves
+from inference.kernel.moves import Moves, Stages, choose_moves, fit_guides
 from inference.kernel.shared_drift import CANDIDATES, draw_shared_drift
 from inference.parameters import GROUP_DRIFT, Latent, Prior, amplitudes, chance_probit, draw_latent
 from inference.randomness import need, normals
 
-ARCHIVED = 256
-
 
 class Target(NamedTuple):
-    """All that chains share. `archive` holds earlier states of the population, for leaps."""
+    """All that chains share."""
 
     data: Data
     prior: Prior
-    moves: Stages
-    archive: Float[Any, "archived population"]
+    moves: Stages[Moves]
+    guides: Stages[Guide]
 
 
 class State(NamedTuple):
@@ -54,9 +53,12 @@ class Tempo(NamedTuple):
     allowed_next: Float[Any, "*sweeps"]
 
 
-def build_target(data: Data, prior: Prior, rng: np.random.Generator) -> Target:
-    """The target, with an archive of draws from the prior."""
-    return Target(data, prior, choose_moves(data, prior), rng.normal(size=(ARCHIVED, len(prior.loc))))
+def build_target(
+    data: Data, prior: Prior, rng: np.random.Generator, draws: Float[np.ndarray, "draws population"] | None = None
+) -> Target:
+    """The target, with guides that are fitted to earlier draws if there are any."""
+    stages = choose_moves(data, prior)
+    return Target(data.in_float32(), prior, stages, Stages(*(fit_guides(moves, draws, prior, rng) for moves in stages)))
 
 
 def init(target: Target, rng: np.random.Generator) -> State:
@@ -71,10 +73,9 @@ def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Laten
     data, prior = target.data, replace(target.prior, allowed=target.prior.allowed * tempo.allowed)
     key, subkey = jax.random.split(jax.random.wrap_key_data(state.key, impl="rbg"))
     turns = [moves.cycle[state.sweeps % moves.cycle.shape[0]] for moves in target.moves]
-    for_moves, for_means, for_indicators, for_recentring, for_drift = normals(subkey, _needs(state.latent, turns))
+    for_moves, for_means, for_indicators, for_recentring, for_drift = normals(subkey, _needs(state.latent, target.moves))
     shape_moves, amplitude_moves, collapsed_moves = (
-        propose(*stage, target.archive, prior)
-        for stage in zip(target.moves, turns, state.log_steps, for_moves, strict=True)
+        propose(*stage) for stage in zip(target.moves, target.guides, turns, state.log_steps, for_moves, strict=True)
     )
 
     def rescore(grams: tuple[likelihood.Gram, ...], latent: Latent) -> Scores:
@@ -91,8 +92,8 @@ def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Laten
         latent, scores._replace(grams=()), amplitude_moves, lambda latent: rescore(grams, latent), data, prior
     )
     probit = chance_probit(drawn, data, prior)
-    forced = normal_cdf(for_indicators) < likelihood.mixture(scores.evidence, probit, prior.allowed)[1]
-    gain = likelihood.mixture(scores.evidence, probit, tempo.allowed_next)[0] - scores.log_likelihood
+    log_likelihood, prob = likelihood.mixture(scores.evidence, probit, target.prior.allowed * tempo.allowed_next)
+    forced, gain = normal_cdf(for_indicators) < prob, log_likelihood - scores.log_likelihood
 
     latent, collapsed_accepted = run_collapsed(drawn, grams, forced, collapsed_moves, for_means, data, prior)
     latent = recentre.recentre(latent, forced, for_recentring, data, prior)
@@ -113,22 +114,16 @@ def _blank(data: Data, prior: Prior) -> Scores:
     return Scores(zeros, likelihood.Evidence(zeros, zeros), (gram,) * (1 + prior.split))
 
 
-def _needs(latent: Latent, turns: list[Array]) -> tuple:
+def _needs(latent: Latent, stages: Stages[Moves]) -> tuple:
     """The shapes of all the normal numbers that a sweep uses. Only the first stage moves single series."""
     (population,), (_, groups), (traits, series) = (x.shape for x in latent)
-
-    def for_moves(count: int, traits: int, series: int, thresholds: int) -> metropolis.Randoms:
-        shapes = Latent(need(count, population), need(count, 1, groups), need(count, traits, series))
-        return metropolis.Randoms(shapes, need(count, 1), need(count, 2, thresholds), need(count, 3))
-
-    shapes, amplitudes, collapsed = map(len, turns)
     return (
         [
-            for_moves(shapes, traits, series, series),
-            for_moves(amplitudes, 1, 1, max(groups, 1)),
-            for_moves(collapsed, 1, 1, 1),
+            metropolis.needs(stages.shapes, groups, traits, series),
+            metropolis.needs(stages.amplitudes, groups),
+            metropolis.needs(stages.collapsed),
         ],
-        need(collapsed, population),
+        need(stages.collapsed.cycle.shape[1], population),
         need(series),
         recentre.Randoms(latent, need(recentre.SPREAD_TRIES, 3, population)),
         need(3, CANDIDATES),
