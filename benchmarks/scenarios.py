@@ -35,7 +35,7 @@ def simulate(scenario: str, seed: int) -> tuple[eoc_jax.Study, pd.DataFrame]:
 
     match scenario:
         case "random walks":
-            parts = np.split(t, study.offsets[1:-1])
+            parts = study.by_series(t)
             walks = [np.cumsum(rng.normal(0, 1.8 * np.sqrt(np.diff(part, prepend=0)))) for part in parts]
             value = each_person(3.5, 0.8) + np.concatenate(walks) + noise
         case "linear trends":

@@ -98,7 +98,7 @@ def _columns(alpha: float, w: float, c: np.ndarray, sine: np.ndarray, e: np.ndar
 
 def series_of(study: Study, ridge: float) -> list[Series]:
     """Every series of a study in which none is constant or nearly empty."""
-    times, values = (np.split(x, study.offsets[1:-1]) for x in (study.time, study.value))
+    times, values = (study.by_series(x) for x in (study.time, study.value))
     return [Series(time, value, ridge) for time, value in zip(times, values, strict=True)]
 
 

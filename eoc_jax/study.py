@@ -50,6 +50,10 @@ class Study:
         """Series `i` holds the reports from `offsets[i]` up to `offsets[i + 1]`."""
         return np.concatenate([[0], np.cumsum(self.series["reports"].to_numpy(np.int64))])
 
+    def by_series(self, reports: np.ndarray) -> list[np.ndarray]:
+        """Split one entry a report, such as `time` or `value`, into an array a series."""
+        return np.split(reports, self.offsets[1:-1]) if len(self) else []
+
     def __len__(self) -> int:
         return len(self.series)
 

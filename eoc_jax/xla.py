@@ -8,7 +8,7 @@ Tree = TypeVar("Tree")
 
 # The first pass splits each small loop over the cores, which costs several times what it gains. The
 # second removes the barriers of `stored` before they can act. Both matter to the speed alone.
-CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander", "xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
 
 
 def stored(arrays: Tree) -> Tree:

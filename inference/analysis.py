@@ -4,7 +4,6 @@ import math
 from os import PathLike
 from typing import Literal
 
-import jax
 import numpy as np
 
 from eoc_jax import devices
@@ -21,7 +20,7 @@ from inference.population import describe_population
 from inference.priors import Priors
 from inference.result import Result
 from inference.sampling import Budget, check_budget, sample
-from inference.workers import working_on
+from inference.workers import stacked, working_on
 
 PRIOR_DRAWS = 500
 
@@ -116,7 +115,7 @@ def prior_groups(
 ) -> storage.Groups:
     """Draws from the prior, and the ratings that they would give at the study's times."""
     data = prepared.data
-    draws = jax.tree.map(lambda *x: np.stack(x)[None], *(draw_latent(rng, data, prior) for _ in range(count)))
+    draws = stacked([stacked([draw_latent(rng, data, prior) for _ in range(count)])])
     completed = complete_draws(draws, data.unobserved(), prior, rng)
     population = describe_population(draws, data, prior)
     return {

@@ -1,11 +1,11 @@
 """Runs the sweep kernel: warm-up, sampling, and annealing for the Bayes factor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, UInt32
 
 from eoc_jax.progress import Progress
 from inference.data import Data
@@ -14,6 +14,7 @@ from inference.kernel.leap import leap
 from inference.kernel.moves import choose_leap, fit_guides
 from inference.kernel.sweep import State, Target, Tempo
 from inference.parameters import Latent, Prior
+from inference.sharding import sharded, teams
 from inference.workers import compiled, in_threads, joined, stacked
 
 BLOCK = 25  # Sweeps a call. Every run is a multiple, so one compiled program serves them all.
@@ -21,11 +22,15 @@ _GUIDE_DRAWS = 600
 
 
 class _Stage(NamedTuple):
-    """How many blocks a run makes, how fast they adapt the steps, and how many leaps come first."""
+    """How many blocks a run makes, how fast they adapt the steps, and how many leaps come first.
+
+    `allowed` says how far forcing is allowed, given the share of the run that is done.
+    """
 
     blocks: int
     rate: float = 0.0
     leaps: int = 0
+    allowed: Callable[[np.ndarray], np.ndarray] = np.ones_like
 
 
 _OPENING = _Stage(1, 0.3)
@@ -56,7 +61,7 @@ _leap = compiled(leap)
 
 
 class Sweeps:
-    """Chains of the sweep kernel, one a thread, dealt over the devices. Given earlier `draws`, they start guided."""
+    """Chains of the sweep kernel, one a thread. Given earlier `draws`, they start with fitted guides."""
 
     def __init__(
         self,
@@ -67,26 +72,29 @@ class Sweeps:
         devices: Sequence[jax.Device],
         draws: Float[np.ndarray, "chain draw population"] | None = None,
     ) -> None:
-        self._data, self._prior, self._rng, self._devices = data, prior, rng, devices
-        self._leap_moves = choose_leap(data, prior)
+        self._data, self._prior, self._rng = data, prior, rng
+        self._teams, self._leap_moves = teams(data, chains, devices), choose_leap(data, prior)
         self._fit(draws)
         self.states = [sweep.init(self.target, rng) for _ in range(chains)]
+
+    def compile(self) -> None:
+        """Compile the sweep and the leap side by side. Otherwise every thread would compile both."""
+        stages, keys = (_Stage(1), _Stage(0, leaps=1)), np.zeros((1, 4), np.uint32)
+        in_threads(lambda stage: self._run_chain(0, stage, keys, self._prior), stages, self._teams[0][:1])
 
     def warm_up(self, progress: Progress) -> None:
         """Open each chain under its own explanation of the data, then fit guides and steps in turn."""
         progress("Compiling the sampler", 0, 0)
-        # Each once, or every thread would compile it.
-        first, key = self.states[0], np.zeros(4, np.uint32)
-        calls = (lambda: self._advance(first, self.target, np.ones(BLOCK + 1), 0.0), lambda: self._leap(first, key))
-        in_threads(lambda call: call(), calls, self._devices[:1])
-
+        self.compile()
         openings = [starts.opening(chain) for chain in range(len(self.states))]
-        self._run(_OPENING, priors=[opening.prior(self._prior) for opening in openings])
-        self.states = [opening.released(state, self._prior) for opening, state in zip(openings, self.states, strict=True)]
+        self._run(_OPENING, [opening.prior(self._prior) for opening in openings])
+        self.states = [each.released(state, self._prior) for each, state in zip(openings, self.states, strict=True)]
+        seen = []
         for done, stage in enumerate(_WARM_UP):
             progress("Warming up", done, len(_WARM_UP))
-            draws, _ = self._run(stage)
-            self._fit(draws.population[:, BLOCK // 2 :])
+            seen.append(self._run(stage)[0].population)
+            draws = joined(seen, axis=1)
+            self._fit(draws[:, 2 * draws.shape[1] // 5 :])
         progress("Warming up", len(_WARM_UP), len(_WARM_UP))
 
     def draw(self, count: int) -> Latent:
@@ -103,8 +111,8 @@ class Sweeps:
 
         Returns the weights' logarithms.
         """
-        self._run(_Stage(6, 0.1), np.zeros(6 * BLOCK + 1))
-        return self._run(_Stage(16), np.linspace(0, 1, 16 * BLOCK + 1) ** 3)[1].sum(1)
+        self._run(_Stage(6, 0.1, allowed=np.zeros_like))
+        return self._run(_Stage(16, allowed=lambda done: done**3))[1].sum(1)
 
     def _fit(self, draws: Float[np.ndarray, "chain draw population"] | None) -> None:
         if draws is not None:
@@ -112,28 +120,29 @@ class Sweeps:
         self.target = sweep.build_target(self._data, self._prior, self._rng, draws)
         self._leap_guides = fit_guides(self._leap_moves, draws, self._prior, self._rng)
 
-    def _leap(self, state: State, key: np.ndarray) -> State:
-        shared = self._leap_moves, self._leap_guides, self.target.data, self._prior
-        return state._replace(latent=_leap(state.latent, key, *shared))
+    def _run(self, stage: _Stage, priors: Sequence[Prior] = ()) -> tuple[Latent, Float[np.ndarray, "chains sweeps"]]:
+        chains = range(len(self.states))
+        keys = self._rng.integers(2**32, size=(len(chains), stage.leaps, 4), dtype=np.uint32)
+        ends = in_threads(
+            lambda chain: self._run_chain(chain, stage, keys[chain], priors[chain] if priors else self._prior),
+            chains,
+            [team[0] for team in self._teams],
+        )
+        self.states = [state for state, _ in ends]
+        return stacked([joined(blocks) for _, blocks in ends])
 
-    def _advance(self, state: State, target: Target, allowed: np.ndarray, rate: float) -> tuple[State, tuple]:
-        return advance(state, Tempo(np.full(BLOCK, rate), allowed[:-1], allowed[1:]), target)
-
-    def _run(
-        self, stage: _Stage, allowed: Float[np.ndarray, " sweeps+1"] | None = None, priors: Sequence[Prior] = ()
-    ) -> tuple[Latent, Float[np.ndarray, "chains sweeps"]]:
-        path = np.ones(stage.blocks * BLOCK + 1) if allowed is None else allowed
-        keys = self._rng.integers(2**32, size=(len(self.states), stage.leaps, 4), dtype=np.uint32)
-
-        def run_chain(chain: int) -> tuple[Latent, np.ndarray]:
-            state, blocks = self.states[chain], []
-            target = jax.device_put(self.target._replace(prior=priors[chain] if priors else self._prior))
-            for key in keys[chain]:
-                state = self._leap(state, key)
-            for first in range(0, stage.blocks * BLOCK, BLOCK):
-                state, block = self._advance(state, target, path[first : first + BLOCK + 1], stage.rate)
-                blocks.append(jax.device_get(block))
-            self.states[chain] = jax.device_get(state)
-            return joined(blocks)
-
-        return stacked(in_threads(run_chain, range(len(self.states)), self._devices))
+    def _run_chain(
+        self, chain: int, stage: _Stage, keys: UInt32[np.ndarray, "leaps 4"], prior: Prior
+    ) -> tuple[State, list[tuple[Latent, np.ndarray]]]:
+        data = sharded(self.target.data, self._teams[chain])
+        target = Target(data, *jax.device_put((prior, self.target.moves, self.target.guides)))
+        state, blocks = self.states[chain], []
+        for key in keys[: stage.leaps]:
+            latent = _leap(state.latent, key, self._leap_moves, self._leap_guides, data, target.prior)
+            state = state._replace(latent=jax.device_get(latent))
+        allowed = stage.allowed(np.linspace(0, 1, stage.blocks * BLOCK + 1))
+        for first in range(0, stage.blocks * BLOCK, BLOCK):
+            tempo = Tempo(np.full(BLOCK, stage.rate), allowed[first:][:BLOCK], allowed[first + 1 :][:BLOCK])
+            state, block = jax.device_get(advance(state, tempo, target))
+            blocks.append(block)
+        return state, blocks

@@ -62,7 +62,7 @@ def rounds(sampler: Sampler, fewest: int, most: int, progress: Progress) -> Iter
         progress("Sampling", done, goal)
 
         # A run that needs long has probably needed a longer warm-up too.
-        early = done // 5 if done > 2 * fewest else 0
+        early = done // 5 if done > 8 * fewest else 0
         while np.sum((numbers >= early) & (numbers % stride == 0)) > 2 * KEPT:
             stride *= 2
         keep = (numbers >= early) & (numbers % stride == 0)

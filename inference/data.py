@@ -77,7 +77,7 @@ class Prepared:
 
     def times(self) -> list[Float[np.ndarray, " reports"]]:
         """The distinct report times of each used series, in unit time."""
-        every = _split(self.study, self.study.time)
+        every = self.study.by_series(self.study.time)
         return [self.units.to_unit(np.unique(every[row]), "time") for row in self.used]
 
     def used_reports(self) -> np.ndarray:
@@ -132,10 +132,6 @@ def rating_step(value: Float[np.ndarray, " reports"]) -> float:
     return float(np.diff(usual if len(usual) >= 4 else levels).min())
 
 
-def _split(study: Study, reports: np.ndarray) -> list[np.ndarray]:
-    return np.split(reports, study.offsets[1:-1])
-
-
 def _status(study: Study) -> np.ndarray:
     status = np.full(len(study), USED, dtype=object)
     if study.value.size and study.measures[0] not in study.stated_scales:
@@ -143,8 +139,8 @@ def _status(study: Study) -> np.ndarray:
         low, high = np.quantile(study.value, [0.05, 0.95], method="nearest")
         fence = 10 * (high - low) or np.inf
         wild = (study.value < low - fence) | (study.value > high + fence)
-        status[[part.any() for part in _split(study, wild)]] = WILD
-    status[[len(np.unique(time)) < FEWEST_TIMES for time in _split(study, study.time)]] = TOO_SHORT
+        status[[part.any() for part in study.by_series(wild)]] = WILD
+    status[[len(np.unique(time)) < FEWEST_TIMES for time in study.by_series(study.time)]] = TOO_SHORT
     return status
 
 

@@ -13,7 +13,7 @@ from inference.chains import BLOCK
 from inference.data import Data
 from inference.model import model
 from inference.parameters import GROUP_EFFECTS, Latent, Prior, draw_latent
-from inference.workers import compiled, in_threads
+from inference.workers import compiled, in_threads, joined, stacked
 
 WARM_UP = 300
 
@@ -37,12 +37,12 @@ class Nuts:
         def potential(sites: dict) -> jax.Array:
             return potential_energy(definition, jax.device_put((data, prior)), {}, sites)
 
-        def advance(state: HMCState) -> tuple[HMCState, tuple]:
-            def step(state: HMCState, _: None) -> tuple[HMCState, tuple]:
-                state = kernel.sample(state, (), {})
+        def advance(state: HMCState, count: int) -> tuple[HMCState, tuple]:
+            def step(state: HMCState, turn: jax.Array) -> tuple[HMCState, tuple]:
+                state = jax.lax.cond(turn < count, lambda: kernel.sample(state, (), {}), lambda: state)
                 return state, (state.z, state.diverging)
 
-            return jax.lax.scan(step, state, length=BLOCK)
+            return jax.lax.scan(step, state, np.arange(BLOCK))
 
         kernel = NUTS(potential_fn=potential, max_tree_depth=8)
         self._begin = compiled(lambda seed, sites: kernel.init(jax.random.key(seed), WARM_UP, sites))
@@ -62,8 +62,8 @@ class Nuts:
         """Adapt the step size and the mass matrix."""
         progress("Compiling NUTS", 0, 0)
         self._states = [self._begin(*start) for start in self._starts]
-        # Once alone, or each thread would compile it.
-        jax.block_until_ready(self._advance(self._states[0]))
+        # Once alone and for no iterations, or each thread would compile it.
+        jax.block_until_ready(self._advance(self._states[0], 0))
         for done in range(0, WARM_UP, 4 * BLOCK):
             progress("Warming up", done, WARM_UP)
             self.draw(4 * BLOCK)
@@ -75,12 +75,11 @@ class Nuts:
         def run_chain(chain: int) -> tuple[dict, np.ndarray]:
             blocks = []
             for _ in range(count // BLOCK):
-                self._states[chain], block = self._advance(self._states[chain])
+                self._states[chain], block = self._advance(self._states[chain], BLOCK)
                 blocks.append(jax.device_get(block))
-            return jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+            return joined(blocks)
 
-        results = in_threads(run_chain, range(len(self._states)), self._devices)
-        sites, diverging = jax.tree.map(lambda *chains: np.stack(chains), *results)
+        sites, diverging = stacked(in_threads(run_chain, range(len(self._states)), self._devices))
         self.divergences += int(diverging.sum())
         group = sites.get("group", np.zeros((*diverging.shape, GROUP_EFFECTS, 0)))
         return Latent(sites["population"], group, sites["own"])

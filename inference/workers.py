@@ -16,10 +16,13 @@ from eoc_jax.xla import CPU_OPTIONS
 Item = TypeVar("Item")
 Out = TypeVar("Out")
 
+# XLA leaves half of the widest vector registers unused unless asked.
+_WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+
 
 def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
     """`jax.jit`, with the options that make small loops fast where the default device is a CPU."""
-    on_cpu, elsewhere = jax.jit(function, compiler_options=CPU_OPTIONS), jax.jit(function)
+    on_cpu, elsewhere = jax.jit(function, compiler_options=CPU_OPTIONS | _WIDE_VECTORS), jax.jit(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Out:

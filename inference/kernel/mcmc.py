@@ -8,6 +8,8 @@ import numpy as np
 from jaxtyping import Array
 from numpyro.infer.mcmc import MCMCKernel
 
+from eoc_jax.progress import silent
+from inference.chains import Sweeps
 from inference.kernel import sweep
 
 
@@ -28,16 +30,17 @@ class SweepKernel(MCMCKernel):
     def init(
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: tuple, model_kwargs: dict
     ) -> SweepState:
-        """Start from `init_params`, or else from a draw of the prior."""
+        """Fit the guides in a warm-up of the kernel's own, and start from its end or from `init_params`."""
         rng = np.random.default_rng(np.asarray(jax.random.key_data(rng_key)))
         data, prior = model_args
-        target = sweep.build_target(data, prior, rng)
-        chain = sweep.init(target, rng)
+        sampler = Sweeps(data, prior, 4, rng, jax.devices()[:1])
+        sampler.warm_up(silent)
+        chain, target = sampler.states[0]._replace(sweeps=np.int64(0)), sampler.target
         chain = chain._replace(latent=chain.latent._replace(**(init_params or {})))
         return jax.device_put(SweepState(chain.latent._asdict(), chain, target, jnp.asarray(num_warmup)))
 
     def sample(self, state: SweepState, model_args: tuple, model_kwargs: dict) -> SweepState:
         """One sweep. The steps adapt during warm-up only."""
-        rate = jnp.where(state.chain.sweeps < state.warm_up, 0.2, 0.0)
+        rate = jnp.where(state.chain.sweeps < state.warm_up, 0.05, 0.0)
         chain, (draw, _) = sweep.step(state.chain, sweep.Tempo(rate, 1.0, 1.0), state.target)
         return state._replace(z=draw._asdict(), chain=chain)

@@ -66,7 +66,9 @@ def needs(moves: Moves, groups: int = 0, traits: int = 1, series: int = 1) -> Ra
     return Randoms(latent, need(turns, 1), need(turns, 2, max(series, groups)), need(turns, 2, 2, COMPONENTS))
 
 
-def propose(moves: Moves, guides: Guide, turns: Array, log_step: Float[Array, "moves series"], randoms: Randoms) -> Proposals:
+def propose(
+    moves: Moves, guides: Guide, turns: Array, log_step: Float[Array, "moves series"], randoms: Randoms
+) -> Proposals:
     """The proposals of these turns, as far as they do not depend on the position.
 
     All are Crank-Nicolson steps, which keep a normal distribution. One of length 1 draws from it afresh.
@@ -100,7 +102,9 @@ def run_moves(
     def make(state: tuple[Latent, Scores], move: Proposals) -> tuple[tuple[Latent, Scores], Array]:
         old, old_scores = state
         population, prior_gain = move.population(old.population, prior)
-        new = Latent(population, move.kept.group * old.group + move.shift.group, move.kept.own * old.own + move.shift.own)
+        new = Latent(
+            population, move.kept.group * old.group + move.shift.group, move.kept.own * old.own + move.shift.own
+        )
         new_scores = score(new)
         gain = (new_scores.log_likelihood - old_scores.log_likelihood) * data.real
         total = gain.sum() + prior_gain + log_gap(new.population, prior) - log_gap(old.population, prior)

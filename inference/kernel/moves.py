@@ -94,7 +94,7 @@ def choose_moves(data: Data, prior: Prior) -> Stages[Moves]:
     collapsed = [
         (ridge, 3 + prior.conditions),
         ([jump(*timing, "relaxation"), jump(*timing, "relaxation"), jump(*timing, fitted=0)], 1),
-        ([step(*oscillation, fitted=MOST_FITTED), step(*oscillation)], 1 + prior.split),
+        ([step(*oscillation, fitted=MOST_FITTED), step(*oscillation, "swing_sd", "start_sd")], 1 + prior.split),
         (
             [
                 step(*spreads(*timing, "relaxation")),

@@ -23,8 +23,7 @@ from inference.parameters import (
     trait_prior,
 )
 
-SPREAD_TRIES = 4
-# The means land on the far side of their conditional centre (Adler's overrelaxation), which doubles their stride.
+# Draws land on the far side of their conditional mean (Adler's overrelaxation), which doubles their stride.
 OVERSHOOT = 0.9
 
 
@@ -32,7 +31,7 @@ class Randoms(NamedTuple):
     """The standard normal numbers that recentring uses."""
 
     latent: Latent
-    spread: Float[Array, "tries 3 population"]
+    spread: Float[Array, "3 population"]
 
 
 def recentre(latent: Latent, forced: Bool[Array, " series"], randoms: Randoms, data: Data, prior: Prior) -> Latent:
@@ -92,11 +91,15 @@ def _draw_spreads(
         log_sd = loc + scale * z
         return -0.5 * z**2 - count * log_sd - 0.5 * squares * jnp.exp(-2 * log_sd)
 
-    def attempt(z: Array, normal: Array) -> tuple[Array, None]:
-        new = z + normal[0] * 2.4 / jnp.sqrt(1 + 2 * count * scale**2)
-        return jnp.where(log_density(new) - log_density(z) > -0.5 * (normal[1] ** 2 + normal[2] ** 2), new, z), None
-
-    drawn, _ = jax.lax.scan(attempt, latent.population[rows], randoms.spread[:, :, rows])
+    # The proposal overshoots a normal approximation of this density, and Metropolis makes up the difference.
+    weight = 2 * count**2 / (count + 2)
+    typical = 0.5 * jnp.log((squares + 1e-12) / (count + 1e-12))
+    precision = 1 + weight * scale**2
+    centre = weight * scale * (typical - loc) / precision
+    old, normal = latent.population[rows], randoms.spread[:, rows]
+    new = centre - OVERSHOOT * (old - centre) + jnp.sqrt((1 - OVERSHOOT**2) / precision) * normal[0]
+    gain = log_density(new) - log_density(old) + 0.5 * precision * ((new - centre) ** 2 - (old - centre) ** 2)
+    drawn = jnp.where(gain > -0.5 * (normal[1] ** 2 + normal[2] ** 2), new, old)
     return latent._replace(population=latent.population.at[rows].set(drawn))
 
 

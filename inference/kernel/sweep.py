@@ -73,7 +73,9 @@ def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Laten
     data, prior = target.data, replace(target.prior, allowed=target.prior.allowed * tempo.allowed)
     key, subkey = jax.random.split(jax.random.wrap_key_data(state.key, impl="rbg"))
     turns = [moves.cycle[state.sweeps % moves.cycle.shape[0]] for moves in target.moves]
-    for_moves, for_means, for_indicators, for_recentring, for_drift = normals(subkey, _needs(state.latent, target.moves))
+    for_moves, for_means, for_indicators, for_recentring, for_drift = normals(
+        subkey, _needs(state.latent, target.moves)
+    )
     shape_moves, amplitude_moves, collapsed_moves = (
         propose(*stage) for stage in zip(target.moves, target.guides, turns, state.log_steps, for_moves, strict=True)
     )
@@ -125,6 +127,6 @@ def _needs(latent: Latent, stages: Stages[Moves]) -> tuple:
         ],
         need(stages.collapsed.cycle.shape[1], population),
         need(series),
-        recentre.Randoms(latent, need(recentre.SPREAD_TRIES, 3, population)),
+        recentre.Randoms(latent, need(3, population)),
         need(3, CANDIDATES),
     )

@@ -62,5 +62,5 @@ def relative_errors(result: Result) -> pd.Series:
 
 def _reports(result: Result) -> list[tuple[str, np.ndarray, np.ndarray]]:
     study, pooled = result.study, set(result.idata["posterior"]["participant"].values)
-    times, values = (np.split(x, study.offsets[1:-1]) for x in (study.time, study.value))
+    times, values = (study.by_series(x) for x in (study.time, study.value))
     return [series for series in zip(labels(study.series), times, values, strict=True) if series[0] in pooled]

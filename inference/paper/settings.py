@@ -36,7 +36,7 @@ class Search(NamedTuple):
 
 def timing(study: Study) -> Timing:
     """Medians over the series that last some time."""
-    times = [time for part in np.split(study.time, study.offsets[1:-1]) if len(time := np.unique(part)) > 1]
+    times = [time for part in study.by_series(study.time) if len(time := np.unique(part)) > 1]
     if not times:
         raise InputError("No one has reports at two different times, so there is no curve to fit. Try eoc check.")
     return Timing(*map(float, np.median([(t[0], t[-1], np.diff(t).mean()) for t in times], axis=0)))

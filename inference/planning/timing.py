@@ -6,7 +6,6 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from eoc_jax import devices
@@ -63,15 +62,12 @@ def estimate(jobs: Sequence[Job], executor: Executor | None, folder: Path | None
 def trial(job: Job) -> tuple[float, float]:
     """The seconds that the sampler takes to compile for this job, and for one iteration of all chains."""
     prepared, _, prior = set_up(study_of(job), None, Priors(**job["priors"]), Structure())
-    seconds = []
-    with jax.enable_x64(True):
-        # One chain goes first, or each would compile the sampler.
-        for chains, count in ((1, BLOCK), (_CHAINS, _TIMED)):
-            sampler = Sweeps(prepared.data, prior, chains, np.random.default_rng(0), devices.select(None))
-            began = time.perf_counter()
-            sampler.draw(count)
-            seconds.append(time.perf_counter() - began)
-    return seconds[0], seconds[1] / _TIMED
+    sampler = Sweeps(prepared.data, prior, _CHAINS, np.random.default_rng(0), devices.select(None))
+    began = time.perf_counter()
+    sampler.compile()
+    ready = time.perf_counter()
+    sampler.draw(_TIMED)
+    return ready - began, (time.perf_counter() - ready) / _TIMED
 
 
 def with_time_left(progress: Progress) -> Progress:

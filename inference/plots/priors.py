@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import Literal
 
-import jax
 import numpy as np
 from matplotlib.axes import Axes
 
 from eoc_jax import plots
+from eoc_jax.devices import select
 from eoc_jax.errors import InputError
 from eoc_jax.study import Study
 from inference.analysis import prior_groups, set_up
@@ -19,6 +19,7 @@ from inference.plots.common import PRIOR, VARIABLES, density, title
 from inference.plots.population import plot_beliefs
 from inference.priors import Priors
 from inference.summary import number
+from inference.workers import working_on
 
 PANELS = (3, 2)
 
@@ -40,7 +41,7 @@ def plot_priors(
     """
     prepared, _, prior = set_up(study, measure, priors, Structure(width, onset, end))
     panels = _panels(axes)
-    with jax.enable_x64(True):
+    with working_on(select(None)[0]):
         groups = prior_groups(prepared, prior, np.random.default_rng(seed), count=2000)
     for ax, (name, variable) in zip(panels.flat, VARIABLES.items(), strict=False):
         x = groups["prior"][variable].values.ravel()

@@ -112,3 +112,16 @@ def test_what_is_drawn_back_follows_the_dense_posterior(x64):
         p = completed.series["p"][0, :, i]
         assert p.mean() == pytest.approx(amplitude.mean[4, i] + gain @ (y - mean), abs=0.1 * sd)
         assert p.std() == pytest.approx(sd, rel=0.07)
+
+
+@pytest.mark.parametrize(
+    "design", [{}, {"people": 3, "reports": 200, "step": 0, "noise": 0.05}, {"group_size": 3, "width": 2}]
+)
+def test_basis_functions_in_float32_change_the_likelihood_by_far_less_than_monte_carlo_error(design, x64):
+    study, _ = eoc_jax.simulate(**{"people": 12} | design)
+    prepared, _, prior = set_up(study, None, None, Structure(design.get("width", 0)))
+    rng, score = np.random.default_rng(0), jax.jit(likelihood.log_likelihood)
+    for _ in range(20):
+        latent = draw_latent(rng, prepared.data, prior)
+        exact, rough = (score(latent, data, prior) for data in (prepared.data, prepared.data.in_float32()))
+        np.testing.assert_allclose(rough, exact, rtol=1e-5, atol=1e-3)
