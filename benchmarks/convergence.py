@@ -33,6 +33,9 @@ SIMULATED = {
     "12 people, 8 reports": {"people": 12, "reports": 8, "p": -2},
     "12 people, 60 reports": {"people": 12, "reports": 60, "n": 48, "drift": 0.3},
     "200 people, 8 reports": {"people": 200, "reports": 8},
+    "200 people, none forced, drifting": {"people": 200, "prevalence": 0, "drift": 0.6},
+    "200 people, 60 reports": {"people": 200, "reports": 60, "p": -1.5, "n": 50, "drift": 0.3},
+    "unrounded and precise, 0 to 1": {"people": 30, "reports": 24, "scale": (0, 1), "step": 0, "p": 0.3, "noise": 0.02},
     "groups and two conditions": {"group_size": (4, 6), "prevalence": {"forced": 0.8, "free": 0}},
 }
 # The partner's confidence in two successive runs, and the trials a report.

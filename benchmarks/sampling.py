@@ -5,36 +5,50 @@ python -m benchmarks.sampling [--device gpu]
 
 import argparse
 import json
+import statistics
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from numpyro.infer import MCMC, NUTS
 
 import eoc_jax
-from benchmarks.timing import figure, machine, publish, python, repeat, table
+from benchmarks.timing import Timing, figure, machine, publish, python, repeat, table
 from eoc_jax.devices import cores, select
 from eoc_jax.progress import silent
 from inference import likelihood
 from inference.analysis import set_up
 from inference.chains import BLOCK, Sweeps
-from inference.convergence import assess, rounds
+from inference.convergence import Convergence, assess, rounds
 from inference.data import Data
 from inference.defaults import Structure
 from inference.model import sample_latent
-from inference.nuts import Nuts
-from inference.parameters import Latent, Prior, amplitudes, chance_probit, dynamics
+from inference.nuts import TREE_DEPTH, WARM_UP, Nuts
+from inference.parameters import GROUP_EFFECTS, Latent, Prior, amplitudes, chance_probit, dynamics
 from inference.population import HEADLINE, describe_population
+from inference.workers import working_on
 
-SIDES = {
-    "straightforward": "NUTS, every amplitude sampled",
-    "integrated": "NUTS, integrated model",
-    "sweep": "sweep kernel",
-}
+SWEEP = "sweep kernel"
+STOCK = "NUTS, every amplitude sampled, `numpyro.infer.MCMC`"
+TUNED = "NUTS, every amplitude sampled, our compiler options"
+INTEGRATED = "NUTS, integrated model, our compiler options"
 COMPILING = ("jaxpr_trace_duration", "jaxpr_to_mlir_module_duration", "backend_compile_duration")
+
+
+class Run(NamedTuple):
+    """Seconds of one run with its warm-up, those of compiling before it, and what it gave."""
+
+    wall: float
+    processor: float
+    compiling: float
+    rhat: float
+    ess: float
 
 
 def straightforward(data: Data, prior: Prior) -> None:
@@ -57,38 +71,96 @@ def problem(**design: object) -> tuple[Data, Prior]:
     return prepared.data, prior
 
 
-def run_side(side: str, args: argparse.Namespace) -> list[dict[str, float]]:
-    """Time one sampler, warm-up included. The time that JAX spends compiling is told apart."""
+def diagnose(draws: Latent, data: Data, prior: Prior) -> Convergence:
+    """Of the four headline parameters."""
+    population = describe_population(draws, data, prior)
+    return assess({name: population[name] for name in HEADLINE})
+
+
+def timed(compile_it: Callable[[], object], sample: Callable[[], Latent], data: Data, prior: Prior) -> Run:
+    """Compile, then sample."""
+    compiling, drawn = repeat(compile_it, 1), []
+    timing = repeat(lambda: drawn.append(sample()), 1)
+    return Run(timing.wall, timing.processor, compiling.wall, *diagnose(drawn[0], data, prior))
+
+
+def run_sweeps(seed: int, args: argparse.Namespace) -> Run:
+    """Four chains until they converge, as `infer` runs them. The checks of convergence are timed too."""
     data, prior = problem()
-    compiling, results = [], []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, seconds, **_: compiling.append(seconds) if event.endswith(COMPILING) else None
-    )
+    sampler = Sweeps(data, prior, 4, np.random.default_rng(seed), select(args.device))
 
-    def diagnose(draws: Latent) -> tuple[float, float]:
-        population = describe_population(draws, data, prior)
-        return assess({name: population[name] for name in HEADLINE})
+    def sample() -> Latent:
+        every = rounds(sampler, 500, 20_000, silent)
+        return next(kept.draws for kept in every if kept.last or diagnose(kept.draws, data, prior).reached)
 
-    def sweeps(seed: int) -> Latent:
-        sampler = Sweeps(data, prior, 4, np.random.default_rng(seed), select(args.device))
-        return next(
-            kept.draws for kept in rounds(sampler, 500, 20_000, silent) if kept.last or diagnose(kept.draws).reached
-        )
+    return timed(sampler.compile, sample, data, prior)
 
-    def nuts(seed: int) -> Latent:
-        model = {"definition": straightforward, "amplitudes": np.zeros((6, len(data.real)))}
-        options: dict = model if side == "straightforward" else {}
-        sampler = Nuts(data, prior, max(cores(), 2), np.random.default_rng(seed), select(args.device), **options)
+
+def run_nuts(seed: int, args: argparse.Namespace, integrated: bool = False) -> Run:
+    """NumPyro's kernel with a chain a core, in our threads."""
+    data, prior = problem()
+    model: dict = {} if integrated else {"definition": straightforward, "amplitudes": np.zeros((6, len(data.real)))}
+    sampler = Nuts(data, prior, max(cores(), 2), np.random.default_rng(seed), select(args.device), **model)
+
+    def sample() -> Latent:
         sampler.warm_up(silent)
         return sampler.draw(args.nuts_draws)
 
-    for seed in range(args.repeats if side == "sweep" else 1):
-        compiling.clear()
-        drawn: list[Latent] = []
-        timing = repeat(lambda: drawn.append((sweeps if side == "sweep" else nuts)(seed)), 1)  # noqa: B023
-        spent = {"wall": timing.wall, "processor": timing.processor, "compiling": sum(compiling)}
-        results.append(spent | dict(zip(("rhat", "ess"), diagnose(drawn[0]), strict=True)))
-    return results
+    return timed(sampler.compile, sample, data, prior)
+
+
+def run_stock(args: argparse.Namespace) -> Run:
+    """As NumPyro's manual has it, a chain a device. `MCMC` compiles as it runs, so JAX is asked how long that took."""
+    data, prior = jax.device_put(problem())
+    mcmc = MCMC(
+        NUTS(
+            lambda: straightforward(data, prior), max_tree_depth=TREE_DEPTH, init_strategy=numpyro.infer.init_to_median
+        ),
+        num_warmup=WARM_UP,
+        num_samples=args.nuts_draws,
+        num_chains=max(cores(), 2),
+        progress_bar=False,
+    )
+    spans: list[tuple[float, float]] = []
+    jax.monitoring.register_event_time_span_listener(
+        lambda event, start, end, **_: spans.append((start, end)) if event.endswith(COMPILING) else None
+    )
+    timing = repeat(lambda: (mcmc.run(jax.random.key(0)), jax.block_until_ready(mcmc.last_state)), 1)
+    # Traces nest, so only the time that the spans cover is counted.
+    starts, ends = np.array(sorted(spans)).T
+    compiling = float((ends - np.maximum(starts, np.append(0, np.maximum.accumulate(ends)[:-1]))).clip(0).sum())
+    sites = jax.device_get(mcmc.get_samples(group_by_chain=True))
+    draws = Latent(sites["population"], np.zeros((*sites["own"].shape[:2], GROUP_EFFECTS, 0)), sites["own"])
+    return Run(timing.wall - compiling, timing.processor - compiling, compiling, *diagnose(draws, *problem()))
+
+
+def run_stock_apart(args: argparse.Namespace) -> Run:
+    """`run_stock` in a process of its own, which has a CPU device a core."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, devices = Path(folder) / "run.json", {"JAX_NUM_CPU_DEVICES": str(max(cores(), 2))}
+        options = ["--device", args.device, "--nuts-draws", args.nuts_draws, "--stock", path]
+        python("-m", __spec__.name, *options, environment=devices)
+        return Run(*json.loads(path.read_text()))
+
+
+def compare(runs: dict[str, list[Run]]) -> str:
+    """A row a sampler, with medians and ranges over its runs."""
+
+    def spread(values: list[float], show: Callable[[float], str] = figure) -> str:
+        ends = f" ({show(min(values))} to {show(max(values))})" if len(values) > 1 else ""
+        return show(statistics.median(values)) + ends
+
+    speeds = {name: [run.ess / run.wall for run in each] for name, each in runs.items()}
+    rows = []
+    for name, each in runs.items():
+        walls, processors, compiling, rhats, sizes = map(list, zip(*each, strict=True))
+        quality = spread(sizes), spread(rhats, "{:.3f}".format), spread(speeds[name])
+        ratio = statistics.median(speeds[SWEEP]) / statistics.median(speeds[name])
+        rows.append(
+            [name, len(each), figure(compiling[0]), *Timing(walls, processors).cells(), *quality, figure(ratio)]
+        )
+    times = ["compiling s", "wall s", "processor s"]
+    return table(["sampler", "runs", *times, "smallest ESS", "R-hat", "ESS a second", "sweep kernel over it"], rows)
 
 
 def growth(device: str | None) -> str:
@@ -96,7 +168,7 @@ def growth(device: str | None) -> str:
     rows, first = [], None
     for people, reports in ((57, (11, 16)), (570, (11, 16)), (57, (110, 160))):
         sampler = Sweeps(*problem(people=people, reports=reports), 4, np.random.default_rng(0), select(device))
-        sampler.draw(BLOCK)
+        sampler.compile()
         timing = repeat(lambda: sampler.draw(2 * BLOCK), 3)  # noqa: B023
         first = first or timing
         rows.append([people, "{} to {}".format(*reports), *timing.cells(), figure(timing.wall / first.wall)])
@@ -108,45 +180,23 @@ def growth(device: str | None) -> str:
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
-    options.add_argument("--nuts-draws", type=int, default=300, help="draws of each NUTS chain, a multiple of 25")
-    options.add_argument("--repeats", type=int, default=3, help="runs of the sweep kernel")
-    options.add_argument("--side", nargs=2, help=argparse.SUPPRESS)
+    options.add_argument("--nuts-draws", type=int, default=600, help="draws of each NUTS chain, a multiple of 25")
+    options.add_argument("--repeats", type=int, default=3, help="runs of the tuned NUTS; the sweep kernel makes more")
+    options.add_argument("--stock", type=Path, help=argparse.SUPPRESS)
     args = options.parse_args()
-    if args.side:
-        side, path = args.side
-        with jax.enable_x64(True), jax.default_device(select(args.device)[0]):
-            Path(path).write_text(json.dumps(run_side(side, args)))
-        return
-
-    rows, baseline = [], None
-    with tempfile.TemporaryDirectory() as folder:
-        for side, name in SIDES.items():
-            passed = ["--device", args.device, "--nuts-draws", args.nuts_draws, "--repeats", args.repeats]
-            python(
-                "-m",
-                __spec__.name,
-                *passed,
-                "--side",
-                side,
-                path := Path(folder) / side,
-                environment={"JAX_ENABLE_COMPILATION_CACHE": "false"},
-            )
-            for run in json.loads(path.read_text()):
-                speed = run["ess"] / (run["wall"] - run["compiling"])
-                baseline = baseline or speed
-                times = [figure(run[key]) for key in ("wall", "compiling", "processor", "ess")]
-                rows.append([name, *times, f"{run['rhat']:.3f}", figure(speed), figure(speed / baseline)])
-    header = [
-        "sampler",
-        "wall s",
-        "of which compiling",
-        "processor s",
-        "smallest ESS",
-        "R-hat",
-        "ESS a second",
-        "ratio",
-    ]
-    publish("sampling", machine("numpyro", device=args.device), table(header, rows), growth(args.device))
+    jax.config.update("jax_enable_compilation_cache", False)
+    with working_on(select(args.device)[0]):
+        if args.stock:
+            args.stock.write_text(json.dumps(run_stock(args)))
+            return
+        runs: dict[str, list[Run]] = {SWEEP: [], TUNED: [], STOCK: [], INTEGRATED: []}
+        baselines = [(TUNED, lambda seed=seed: run_nuts(seed, args)) for seed in range(args.repeats)]
+        baselines += [(STOCK, lambda: run_stock_apart(args)), (INTEGRATED, lambda: run_nuts(0, args, integrated=True))]
+        # The sides take turns, so that a machine whose speed varies treats them alike.
+        for name, run in baselines:
+            runs[name].append(run())
+            runs[SWEEP] += [run_sweeps(len(runs[SWEEP]) + i, args) for i in range(2)]
+        publish("sampling", machine("numpyro", device=args.device), compare(runs), growth(args.device))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 from numpyro.infer.hmc import HMCState
@@ -16,6 +17,7 @@ from inference.parameters import GROUP_EFFECTS, Latent, Prior, draw_latent
 from inference.workers import compiled, in_threads, joined, stacked
 
 WARM_UP = 300
+TREE_DEPTH = 8
 
 
 class Nuts:
@@ -42,9 +44,9 @@ class Nuts:
                 state = jax.lax.cond(turn < count, lambda: kernel.sample(state, (), {}), lambda: state)
                 return state, (state.z, state.diverging)
 
-            return jax.lax.scan(step, state, np.arange(BLOCK))
+            return jax.lax.scan(step, state, jnp.arange(BLOCK))
 
-        kernel = NUTS(potential_fn=potential, max_tree_depth=8)
+        kernel = NUTS(potential_fn=potential, max_tree_depth=TREE_DEPTH)
         self._begin = compiled(lambda seed, sites: kernel.init(jax.random.key(seed), WARM_UP, sites))
         self._advance, self._devices = compiled(advance), devices
         # Halfway to a draw of the prior: apart, but not in the tails.
@@ -58,12 +60,15 @@ class Nuts:
         self._states: list[HMCState] = []
         self.divergences = 0
 
+    def compile(self) -> None:
+        """Start the chains, and compile an iteration once. Otherwise every thread would compile it."""
+        self._states = [self._begin(*start) for start in self._starts]
+        jax.block_until_ready(self._advance(self._states[0], 0))
+
     def warm_up(self, progress: Progress) -> None:
         """Adapt the step size and the mass matrix."""
         progress("Compiling NUTS", 0, 0)
-        self._states = [self._begin(*start) for start in self._starts]
-        # Once alone and for no iterations, or each thread would compile it.
-        jax.block_until_ready(self._advance(self._states[0], 0))
+        self.compile()
         for done in range(0, WARM_UP, 4 * BLOCK):
             progress("Warming up", done, WARM_UP)
             self.draw(4 * BLOCK)

@@ -17,11 +17,11 @@ COMPONENTS = 2 + MOST_FITTED
 _PRIOR_WEIGHT, _TAIL_WEIGHT = 0.04, 0.1
 _FITTED_VARIANCE, _TAIL_VARIANCE = 1.15, 4.0  # Times that of the draws.
 _EM_STEPS = 12
-_SWEEPS_A_DRAW = 4
+_DRAWS_A_PARAMETER = 4  # With this many, half of a correlation is believed.
 
 
 class Guide(NamedTuple):
-    """`root` is each component's Cholesky factor, and `height` its weight over that factor's determinant."""
+    """`root` is each component's Cholesky factor, and its height is its weight over that factor's determinant."""
 
     weight: Float[Any, "*moves components"]
     log_height: Float[Any, "*moves components"]
@@ -84,7 +84,7 @@ def _expectation_maximisation(
         away = draws - mean[:, None]
         scatter = (member[..., None] * away).mT @ away
         # Few draws of many parameters overstate their correlations.
-        trust = (members / (members + _SWEEPS_A_DRAW * used))[:, None, None]
+        trust = (members / (members + _DRAWS_A_PARAMETER * used))[:, None, None]
         scatter *= trust + (1 - trust) * np.eye(used)
         covariance = (scatter + np.diag(variance)) / (members + 1)[:, None, None]
         root = np.linalg.cholesky(covariance)
