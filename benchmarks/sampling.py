@@ -90,7 +90,7 @@ def run_sweeps(seed: int, args: argparse.Namespace) -> Run:
     sampler = Sweeps(data, prior, 4, np.random.default_rng(seed), select(args.device))
 
     def sample() -> Latent:
-        every = rounds(sampler, 500, 20_000, silent)
+        every = rounds(sampler, 500, 50_000, silent)
         return next(kept.draws for kept in every if kept.last or diagnose(kept.draws, data, prior).reached)
 
     return timed(sampler.compile, sample, data, prior)

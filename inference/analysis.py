@@ -38,7 +38,7 @@ def infer(
     kernel: Literal["sweep", "nuts"] = "sweep",
     chains: int = 4,
     draws: int = 500,
-    max_draws: int = 20_000,
+    max_draws: int = 50_000,
     seed: int = 0,
     device: Literal["cpu", "gpu"] | None = None,
     progress: Progress = silent,

@@ -109,9 +109,11 @@ def _series(
 ) -> dict[str, PerSeries]:
     """`p`, `kick` and `displacement` suppose that the series is forced, whether or not this draw says so."""
     push = (within.columns[:, FREE:6] * within.amplitudes[FREE:]).sum(1)
+    level, way, swing, slope = chosen.amplitudes[:FREE]
+    equilibrium, start = likelihood.equilibrium_and_start(level, way, plain.shape.beta1)
     return {
         **plain.shape._asdict(),
-        **dict(zip(("equilibrium", "start", "swing", "slope"), chosen.amplitudes[:FREE], strict=True)),
+        **{"equilibrium": equilibrium, "start": start, "swing": swing, "slope": slope},
         "alpha": jnp.where(forced, pushed.shape.alpha, plain.shape.alpha),
         "forced": forced,
         "p": within.amplitudes[4],

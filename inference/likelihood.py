@@ -82,11 +82,27 @@ def group_drift(block: Block, own: Dynamics) -> PerReport | float:
 
 
 def basis(block: Block, own: Dynamics) -> tuple[PerReport, ...]:
-    """The six columns, as precise as `block.time`. The free ones start at a series' first report."""
+    """The six columns, as precise as `block.time`. The free ones start at a series' first report.
+
+    The first two are anchored at a level one span later and the way to it, not at the equilibrium. A slow
+    relaxation then gives a straight line of ordinary size, so a steady trend needs no forcing to explain it.
+    """
     own = jax.tree.map(lambda x: stored(x.astype(block.time.dtype)) if isinstance(x, jax.Array) else x, own)
     alpha, beta, beta1, _, _ = own.shape
-    free = free_columns(block.time - block.time[0], alpha, beta, beta1)
-    return free + forced_columns(block.time, own.shape, own.width)
+    one, decay, *oscillation = free_columns(block.time - block.time[0], alpha, beta, beta1)
+    left = stored(_left_to_relax(beta1))
+    return one, decay + left * (decay - 1), *oscillation, *forced_columns(block.time, own.shape, own.width)
+
+
+def equilibrium_and_start(level: PerSeries, way: PerSeries, beta1: PerSeries) -> tuple[PerSeries, PerSeries]:
+    """The model's first two `AMPLITUDES`, from those of the first two columns of `basis`."""
+    beyond = way * _left_to_relax(beta1)
+    return level - beyond, way + beyond
+
+
+def _left_to_relax(beta1: PerSeries) -> PerSeries:
+    """What is left of a relaxation after one span, over what is done."""
+    return 1 / jnp.expm1(jnp.minimum(beta1, 50.0))
 
 
 def kalman(columns: Columns, block: Block, own: Dynamics) -> tuple[Gram, Filtered]:

@@ -32,7 +32,7 @@ GROUP_CHANCE, GROUP_ONSET, GROUP_DRIFT = 0, 1, slice(2, None)
 DRIFT_WAVES = 6
 GROUP_EFFECTS = 2 + DRIFT_WAVES
 
-EQUILIBRIUM_SD = 0.5
+LEVEL_SD = 0.5
 
 Scalar = Float[Array, ""] | float
 PerSeries = Float[Array, " series"]
@@ -161,11 +161,11 @@ def dynamics(latent: Latent, data: Data, prior: Prior, forced: Array | bool) -> 
 
 
 def amplitudes(latent: Latent, data: Data, prior: Prior) -> Amplitudes:
-    """The priors of the amplitudes. The equilibria keep a wide spread: a low level is no sign of forcing."""
+    """The priors of the amplitudes of `likelihood.basis`. The levels keep a wide spread: a low one is no sign of forcing."""
     pop = named(latent.population, prior)
     mean: list[Scalar] = [pop["level"], pop["start"], pop["swing"], pop["slope"], pop["p"], 0.0]
     sd: list[Scalar] = [
-        EQUILIBRIUM_SD,
+        LEVEL_SD,
         *(jnp.exp(pop[f"{name}_sd"]) for name in ("start", "swing", "swing", "p", "kick")),
     ]
     return Amplitudes(*(jnp.stack([_of_series(x, data) for x in part]) for part in (mean, sd)))

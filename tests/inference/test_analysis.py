@@ -74,6 +74,14 @@ def test_drift_alone_is_not_called_forcing():
     assert any("mostly its prior" in warning["text"] for warning in quiet.summary()["warnings"])
 
 
+def test_a_steady_trend_is_not_called_forcing(simulated):
+    study, rng = simulated[0], np.random.default_rng(0)
+    level, slope = (np.repeat(rng.normal(*x, len(study)), study.series["reports"]) for x in ((2, 0.5), (3, 0.7)))
+    rising = replace(study, value=np.round(level + slope * study.time / 60 + rng.normal(0, 0.4, len(study.time))))
+    summary = inference.infer(rising).summary()
+    assert summary["verdict"] in ("no forcing", "inconclusive") and summary["bayes_factor"] < 3
+
+
 def test_a_short_run_says_not_converged_and_the_seed_decides_it(simulated):
     first, again, other = (inference.infer(simulated[0], seed=seed, **QUICK) for seed in (1, 1, 2))
     assert first.summary()["verdict"] == "not converged"

@@ -70,6 +70,20 @@ def test_the_integrated_likelihood_is_a_mixture_of_two_normals(structure, design
         np.testing.assert_allclose(log_likelihood(latent, data, prior), expected + [0] * 10, rtol=1e-8, atol=1e-8)
 
 
+@given(seed=st.integers(0, 2**31), relaxation=st.floats(-5, 5))
+def test_the_reported_equilibrium_and_start_give_the_same_curve(seed, relaxation):
+    data, prior = problem()
+    latent = draw_latent(np.random.default_rng(seed), data, prior)
+    latent.population[prior.index("relaxation")] = relaxation
+    with jax.enable_x64(True):
+        own, (columns, _), _, _ = jax.device_get(pieces(latent, data, prior))
+        equilibrium, start = map(np.asarray, likelihood.equilibrium_and_start(0.2, -0.3, own.shape.beta1))
+    elapsed = data.blocks[0].time - data.blocks[0].time[0]
+    curve = equilibrium + start * np.exp(-own.shape.beta1 * elapsed)
+    np.testing.assert_allclose(0.2 * columns[0] - 0.3 * columns[1], curve, atol=1e-9)
+    np.testing.assert_allclose(equilibrium + start * np.exp(-own.shape.beta1), 0.2, atol=1e-9)
+
+
 def test_padding_reaches_no_value_and_no_gradient(x64):
     data, prior = problem()
     (block,) = data.blocks
