@@ -1,19 +1,19 @@
-"""Runs the sweep kernel: warm-up, sampling, and annealing for the Bayes factor."""
+"""Runs the sweep kernel: compiling, warm-up and sampling."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Float, UInt32
 
 from eoc_jax.progress import Progress
 from inference.data import Data
 from inference.kernel import starts, sweep
 from inference.kernel.leap import leap
 from inference.kernel.moves import choose_leap, fit_guides
-from inference.kernel.sweep import State, Target, Tempo
-from inference.parameters import Latent, Prior
+from inference.kernel.sweep import State, Target
+from inference.parameters import Latent, Prior, Scalar
 from inference.sharding import sharded, teams
 from inference.workers import compiled, in_threads, joined, stacked
 
@@ -22,15 +22,11 @@ _GUIDE_DRAWS = 600
 
 
 class _Stage(NamedTuple):
-    """How many blocks a run makes, how fast they adapt the steps, and how many leaps come first.
-
-    `allowed` says how far forcing is allowed, given the share of the run that is done.
-    """
+    """How many blocks a run makes, how fast they adapt the steps, and how many leaps come first."""
 
     blocks: int
     rate: float = 0.0
     leaps: int = 0
-    allowed: Callable[[np.ndarray], np.ndarray] = np.ones_like
 
 
 _OPENING = _Stage(1, 0.3)
@@ -52,29 +48,23 @@ class Sampler(Protocol):
 
 
 @compiled
-def advance(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Latent, Float[Array, " sweeps"]]]:
-    """One sweep for each entry of `tempo`."""
-    return jax.lax.scan(lambda state, now: sweep.step(state, now, target), state, tempo)
+def advance(state: State, rate: Scalar, target: Target) -> tuple[State, Latent]:
+    """One block of sweeps."""
+    return jax.lax.scan(lambda state, _: sweep.step(state, rate, target), state, length=BLOCK)
 
 
 _leap = compiled(leap)
 
 
 class Sweeps:
-    """Chains of the sweep kernel, one a thread. Given earlier `draws`, they start with fitted guides."""
+    """Chains of the sweep kernel, one a thread."""
 
     def __init__(
-        self,
-        data: Data,
-        prior: Prior,
-        chains: int,
-        rng: np.random.Generator,
-        devices: Sequence[jax.Device],
-        draws: Float[np.ndarray, "chain draw population"] | None = None,
+        self, data: Data, prior: Prior, chains: int, rng: np.random.Generator, devices: Sequence[jax.Device]
     ) -> None:
         self._data, self._prior, self._rng = data, prior, rng
         self._teams, self._leap_moves = teams(data, chains, devices), choose_leap(data, prior)
-        self._fit(draws)
+        self._fit(None)
         self.states = [sweep.init(self.target, rng) for _ in range(chains)]
 
     def compile(self) -> None:
@@ -92,27 +82,19 @@ class Sweeps:
         seen = []
         for done, stage in enumerate(_WARM_UP):
             progress("Warming up", done, len(_WARM_UP))
-            seen.append(self._run(stage)[0].population)
+            seen.append(self._run(stage).population)
             draws = joined(seen, axis=1)
             self._fit(draws[:, 2 * draws.shape[1] // 5 :])
         progress("Warming up", len(_WARM_UP), len(_WARM_UP))
 
     def draw(self, count: int) -> Latent:
         """The next `count` draws of each chain."""
-        return self._run(_Stage(count // BLOCK, leaps=1))[0]
+        return self._run(_Stage(count // BLOCK, leaps=1))
 
     def learn(self, draws: Latent) -> None:
         """Fit the guides anew, and the steps to them in sweeps that are not kept."""
         self._fit(draws.population)
         self._run(_RETUNING)
-
-    def anneal(self) -> Float[np.ndarray, " chains"]:
-        """Anneal new chains from no forcing to the full model. Each weight's mean is the Bayes factor.
-
-        Returns the weights' logarithms.
-        """
-        self._run(_Stage(6, 0.1, allowed=np.zeros_like))
-        return self._run(_Stage(16, allowed=lambda done: done**3))[1].sum(1)
 
     def _fit(self, draws: Float[np.ndarray, "chain draw population"] | None) -> None:
         if draws is not None:
@@ -120,7 +102,7 @@ class Sweeps:
         self.target = sweep.build_target(self._data, self._prior, self._rng, draws)
         self._leap_guides = fit_guides(self._leap_moves, draws, self._prior, self._rng)
 
-    def _run(self, stage: _Stage, priors: Sequence[Prior] = ()) -> tuple[Latent, Float[np.ndarray, "chains sweeps"]]:
+    def _run(self, stage: _Stage, priors: Sequence[Prior] = ()) -> Latent:
         chains = range(len(self.states))
         keys = self._rng.integers(2**32, size=(len(chains), stage.leaps, 4), dtype=np.uint32)
         ends = in_threads(
@@ -133,16 +115,14 @@ class Sweeps:
 
     def _run_chain(
         self, chain: int, stage: _Stage, keys: UInt32[np.ndarray, "leaps 4"], prior: Prior
-    ) -> tuple[State, list[tuple[Latent, np.ndarray]]]:
+    ) -> tuple[State, list[Latent]]:
         data = sharded(self.target.data, self._teams[chain])
         target = Target(data, *jax.device_put((prior, self.target.moves, self.target.guides)))
         state, blocks = self.states[chain], []
         for key in keys[: stage.leaps]:
             latent = _leap(state.latent, key, self._leap_moves, self._leap_guides, data, target.prior)
             state = state._replace(latent=jax.device_get(latent))
-        allowed = stage.allowed(np.linspace(0, 1, stage.blocks * BLOCK + 1))
-        for first in range(0, stage.blocks * BLOCK, BLOCK):
-            tempo = Tempo(np.full(BLOCK, stage.rate), allowed[first:][:BLOCK], allowed[first + 1 :][:BLOCK])
-            state, block = jax.device_get(advance(state, tempo, target))
+        for _ in range(stage.blocks):
+            state, block = jax.device_get(advance(state, np.float64(stage.rate), target))
             blocks.append(block)
         return state, blocks

@@ -1,7 +1,7 @@
 """The Bayes factor of a prevalence above 0 against a prevalence of 0, and how far it can be trusted."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -15,14 +15,13 @@ from inference import arviz_compat
 from inference.data import Data
 from inference.gaussian import normal_cdf
 from inference.likelihood import Evidence
-from inference.parameters import BY_CONDITION, Latent, Prior, chance_probit, gap
+from inference.parameters import Latent, Prior, chance_probit, gap
 
 FORCING_ABOVE = 10.0
 NO_FORCING_BELOW = 1 / 3
 
 _NODES = np.linspace(-5.0, 4.0, 46)
 _LOG_WEIGHTS = -0.5 * _NODES**2 - logsumexp(-0.5 * _NODES**2)
-_LARGEST_BOUND = 1e12
 
 
 class Terms(NamedTuple):
@@ -82,29 +81,6 @@ def bayes_factor(terms: Terms, effective_draws: float) -> BayesFactor:
     return BayesFactor(1 / (mean * (1 + 2 * error) + unseen), None)
 
 
-def narrowed(prior: Prior, population: Float[np.ndarray, "chain draw population"]) -> tuple[Prior, float]:
-    """A prior whose forcing lies near the posterior's, and the log of the least that `prior` is over it.
-
-    Annealing need not search for the forcing under it. Its Bayes factor times that least ratio is at most
-    the true one, because the model without forcing does not depend on what was changed.
-    """
-    loc, scale, log_least = prior.loc.copy(), prior.scale.copy(), 0.0
-    for rows in map(prior.index, BY_CONDITION):
-        centre = population[..., rows].mean((0, 1))
-        factor = float(np.clip(population[..., rows].std((0, 1)).max(), 0.02, 0.7))
-        loc[rows], scale[rows] = loc[rows] + scale[rows] * centre, scale[rows] * factor
-        distance = centre @ prior.precision[np.ix_(rows, rows)] @ centre
-        log_least += len(rows) * math.log(factor) - distance / (2 * (1 - factor**2))
-    narrow = replace(prior, loc=loc, scale=scale)
-    return narrow, log_least + math.log(_outside_gap(narrow, 1.0) / _outside_gap(prior, 1.0))
-
-
-def annealed_bound(log_weights: Float[np.ndarray, " chains"]) -> float:
-    """A lower bound. By Markov's inequality, an unbiased estimate is 20 times too large at most 1 time in 20."""
-    log_bound = logsumexp(log_weights) - math.log(20 * len(log_weights))
-    return math.exp(min(log_bound, math.log(_LARGEST_BOUND))) if np.isfinite(log_bound) else 0.0
-
-
 # Each changes one prior: its name, then the shift of its mean and the factor on its spread, in its own spreads.
 OTHER_PRIORS = {
     "forcing is expected to be half as strong": ("p", 0.0, 0.5),
@@ -131,13 +107,13 @@ def under_other_priors(
             # This prior also acts without forcing, and the terms reweight the draws to that posterior.
             change -= logsumexp(log_weight + terms.log_term) - logsumexp(terms.log_term)
         if name == "p":
-            change -= math.log(_outside_gap(prior, factor) / _outside_gap(prior, 1.0))
+            change -= math.log(outside_gap(prior, factor) / outside_gap(prior))
         ratio = math.exp(change)
         result[description] = BayesFactor(found.value * ratio, found.error and found.error * ratio)
     return result
 
 
-def _outside_gap(prior: Prior, factor: float) -> float:
+def outside_gap(prior: Prior, factor: float = 1.0) -> float:
     """The normaliser of the prior of `p`, with its spread multiplied by `factor`."""
     rows = prior.index("p")
     normal = ndtri(qmc.Halton(len(rows), scramble=False).random(4097)[1:])

@@ -26,6 +26,16 @@ COMMON = (
     *("level", "start", "swing", "slope", "start_sd", "swing_sd", "p_sd", "kick_sd"),
     *("drift_time", "width", "damping_shift", "group_chance_sd", "group_onset_sd", "group_drift_sd"),
 )
+_OF_FORCING = (
+    *BY_CONDITION,
+    "onset_sd",
+    "duration_sd",
+    "p_sd",
+    "kick_sd",
+    "width",
+    "group_chance_sd",
+    "group_onset_sd",
+)
 
 # The rows of `Latent.group`. A group's drift is a sum of cosines.
 GROUP_CHANCE, GROUP_ONSET, GROUP_DRIFT = 0, 1, slice(2, None)
@@ -105,6 +115,13 @@ def layout(conditions: int) -> list[str]:
     return [name for name in BY_CONDITION for _ in range(conditions)] + list(COMMON)
 
 
+def used_rows(data: Data, prior: Prior, forcing: bool = True) -> np.ndarray:
+    """The entries of `Latent.population` that this model, or the same without forcing, makes use of."""
+    unused = ["width"] * (not prior.scale[prior.index("width")]) + ["damping_shift"] * (not prior.split)
+    unused += ["group_chance_sd", "group_onset_sd", "group_drift_sd"] * (not data.groups)
+    return np.setdiff1d(np.arange(len(prior.loc)), prior.index(*unused, *_OF_FORCING * (not forcing)))
+
+
 def named(population: Float[Array, " population"], prior: Prior) -> dict[str, Array]:
     """The population's parameters before their links. Those in `BY_CONDITION` are vectors."""
     values = prior.loc + prior.scale * population
@@ -161,7 +178,7 @@ def dynamics(latent: Latent, data: Data, prior: Prior, forced: Array | bool) -> 
 
 
 def amplitudes(latent: Latent, data: Data, prior: Prior) -> Amplitudes:
-    """The priors of the amplitudes of `likelihood.basis`. The levels keep a wide spread: a low one is no sign of forcing."""
+    """The priors of the amplitudes of `likelihood.basis`. Levels keep a wide spread: a low one shows no forcing."""
     pop = named(latent.population, prior)
     mean: list[Scalar] = [pop["level"], pop["start"], pop["swing"], pop["slope"], pop["p"], 0.0]
     sd: list[Scalar] = [

@@ -1,6 +1,7 @@
 """Samples until the chains have converged and the Bayes factor is good enough for a verdict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Literal, NamedTuple
 
@@ -8,9 +9,9 @@ import jax
 import numpy as np
 
 from eoc_jax.errors import InputError
-from eoc_jax.progress import Progress
-from inference import arviz_compat, evidence
-from inference.chains import Sweeps
+from eoc_jax.progress import Progress, silent
+from inference import arviz_compat, bridge, evidence
+from inference.chains import BLOCK, Sweeps
 from inference.convergence import Convergence, assess, rounds
 from inference.data import Data
 from inference.evidence import BayesFactor
@@ -18,6 +19,7 @@ from inference.individuals import Completed, complete_draws
 from inference.nuts import Nuts
 from inference.parameters import Latent, Prior
 from inference.population import describe_population, watched
+from inference.workers import joined
 
 RETRIES = 3
 
@@ -52,7 +54,7 @@ def sample(
     progress: Progress,
 ) -> Sampled:
     """Run the chains. Call it where float64 is enabled."""
-    (for_chains, for_rest), annealed, factor, retries = rng.spawn(2), None, None, RETRIES
+    (for_chains, for_rest), unforced, factor, retries = rng.spawn(2), None, None, RETRIES
     sampler = (Sweeps if budget.kernel == "sweep" else Nuts)(data, prior, budget.chains, for_chains, devices)
     for kept in rounds(sampler, budget.draws, budget.max_draws, progress):
         population = describe_population(kept.draws, data, prior)
@@ -64,26 +66,28 @@ def sample(
         if not prior.allowed:
             break
         factor = evidence.bayes_factor(completed.terms, float(arviz_compat.ess(population["prevalence"], "bulk")))
-        if factor.error is not None:
+        if factor.error is not None or not convergence.reached:
             break
-        if annealed is None:
-            progress("Bounding the Bayes factor", 0, 0)
-            annealed = anneal(data, prior, kept.draws, for_rest, devices)
-        factor = BayesFactor(max(factor.value, annealed), None)
+        progress("Weighing the model against one without forcing", 0, 0)
+        unforced = unforced or without_forcing(data, prior, for_rest, devices)
+        bridged = bridge.ratio(bridge.marginal_likelihood(kept.draws, data, prior, for_rest), unforced)
+        factor = bridged if bridged.error or bridged.value > factor.value else factor
         # A bound too weak for a verdict is worth a few more rounds.
-        if factor.verdict == "forcing" or (retries := retries - 1) < 0:
+        if factor.error or factor.verdict == "forcing" or (retries := retries - 1) < 0:
             break
     divergences = sampler.divergences if isinstance(sampler, Nuts) else 0
     return Sampled(kept.draws, population, completed, convergence, factor, kept.iterations, divergences)
 
 
-def anneal(data: Data, prior: Prior, draws: Latent, rng: np.random.Generator, devices: Sequence[jax.Device]) -> float:
-    """A lower bound on the Bayes factor from two new chains, which the posterior's `draws` guide."""
-    narrow, log_least = evidence.narrowed(prior, draws.population)
-    values = prior.loc + prior.scale * draws.population
-    restated = np.divide(values - narrow.loc, narrow.scale, out=draws.population.copy(), where=narrow.scale > 0)
-    chains = Sweeps(data, narrow, 2, rng, devices, restated)
-    return evidence.annealed_bound(chains.anneal() + log_least)
+def without_forcing(
+    data: Data, prior: Prior, rng: np.random.Generator, devices: Sequence[jax.Device]
+) -> bridge.Marginal:
+    """The marginal likelihood of the model in which no one is forced, from chains of its own."""
+    prior = replace(prior, allowed=np.float64(0))
+    sampler = Sweeps(data, prior, 4, rng, devices)
+    sampler.warm_up(silent)
+    sampler.learn(sampler.draw(4 * BLOCK))
+    return bridge.marginal_likelihood(joined([sampler.draw(4 * BLOCK) for _ in range(6)], axis=1), data, prior, rng)
 
 
 def check_budget(budget: Budget, seed: int) -> None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jaxtyping import Array, Float
+from scipy.special import logsumexp
 
 MOST_FITTED = 4
 COMPONENTS = 2 + MOST_FITTED
@@ -29,14 +30,23 @@ class Guide(NamedTuple):
     root: Float[Any, "*moves components block block"]
     inverse_root: Float[Any, "*moves components block block"]
 
-    def log_terms(self, x: Float[Array, " block"]) -> Float[Array, " components"]:
+    def log_terms(self, x: Float[Any, "... block"]) -> Float[Any, "... components"]:
         """The log density of each component at `x`, times its weight."""
-        white = (self.inverse_root * (x - self.mean)[:, None, :]).sum(-1)
+        white = (self.inverse_root * (x - self.mean)[..., None, :]).sum(-1)
         return self.log_height - 0.5 * (white**2).sum(-1)
 
     def log_density(self, x: Float[Array, " block"]) -> Float[Array, ""]:
         """Less a constant."""
         return jax.nn.logsumexp(self.log_terms(x))
+
+    def log_pdf(self, x: Float[np.ndarray, "*draws block"]) -> Float[np.ndarray, "*draws"]:
+        """The normalised log density of many points, in NumPy."""
+        return logsumexp(self.log_terms(x[..., None, :]), -1) - 0.5 * x.shape[-1] * np.log(2 * np.pi)
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Float[np.ndarray, "*draws block"]:
+        """Independent draws, in NumPy."""
+        picked = rng.choice(COMPONENTS, shape, p=self.weight)
+        return self.mean[picked] + (self.root[picked] @ rng.normal(size=(*self.mean[picked].shape, 1)))[..., 0]
 
 
 def fit_guide(

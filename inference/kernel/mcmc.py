@@ -42,5 +42,5 @@ class SweepKernel(MCMCKernel):
     def sample(self, state: SweepState, model_args: tuple, model_kwargs: dict) -> SweepState:
         """One sweep. The steps adapt during warm-up only."""
         rate = jnp.where(state.chain.sweeps < state.warm_up, 0.05, 0.0)
-        chain, (draw, _) = sweep.step(state.chain, sweep.Tempo(rate, 1.0, 1.0), state.target)
+        chain, draw = sweep.step(state.chain, rate, state.target)
         return state._replace(z=draw._asdict(), chain=chain)

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from inference.data import Data
 from inference.kernel.guides import MOST_FITTED, Guide, fit_guide
-from inference.parameters import GROUP_CHANCE, GROUP_EFFECTS, GROUP_ONSET, TRAITS, Prior
+from inference.parameters import GROUP_CHANCE, GROUP_EFFECTS, GROUP_ONSET, TRAITS, Prior, used_rows
 
 # A refresh proposes nothing, and only evaluates the likelihood afresh. Each series, or each group, accepts
 # its own move. The last two move the population: a step adapts its length, and a jump forgets where it was.
@@ -113,10 +113,7 @@ def choose_moves(data: Data, prior: Prior) -> Stages[Moves]:
 
 def choose_leap(data: Data, prior: Prior) -> Moves:
     """A table of one jump, of every parameter that the model uses."""
-    unused = ["width"] * (not prior.scale[prior.index("width")]) + ["damping_shift"] * (not prior.split)
-    unused += ["group_chance_sd", "group_onset_sd", "group_drift_sd"] * (not data.groups)
-    rows = np.setdiff1d(np.arange(len(prior.loc)), prior.index(*unused))
-    return _table([([_Move(JUMP, tuple(rows), MOST_FITTED)], 1)], prior)
+    return _table([([_Move(JUMP, tuple(used_rows(data, prior)), MOST_FITTED)], 1)], prior)
 
 
 def fit_guides(

@@ -6,13 +6,12 @@
    out, then draw the traits' means and spreads, then the groups' drift.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Float, Int, UInt32
 
 from inference import likelihood
 from inference.data import Data
@@ -23,7 +22,7 @@ from inference.kernel.guides import Guide
 from inference.kernel.metropolis import Scores, adapt, propose, run_moves
 from inference.kernel.moves import Moves, Stages, choose_moves, fit_guides
 from inference.kernel.shared_drift import CANDIDATES, draw_shared_drift
-from inference.parameters import GROUP_DRIFT, Latent, Prior, amplitudes, chance_probit, draw_latent
+from inference.parameters import GROUP_DRIFT, Latent, Prior, Scalar, amplitudes, chance_probit, draw_latent
 from inference.randomness import need, normals
 
 
@@ -45,14 +44,6 @@ class State(NamedTuple):
     key: UInt32[Any, " 4"]
 
 
-class Tempo(NamedTuple):
-    """How fast a sweep adapts its steps, and how far it and the next sweep allow forcing."""
-
-    rate: Float[Any, "*sweeps"]
-    allowed: Float[Any, "*sweeps"]
-    allowed_next: Float[Any, "*sweeps"]
-
-
 def build_target(
     data: Data, prior: Prior, rng: np.random.Generator, draws: Float[np.ndarray, "draws population"] | None = None
 ) -> Target:
@@ -68,9 +59,9 @@ def init(target: Target, rng: np.random.Generator) -> State:
     return State(latent, log_steps, np.int64(0), rng.integers(2**32, size=4, dtype=np.uint32))
 
 
-def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Latent, Float[Array, ""]]]:
-    """Returns the next state, a draw, and that draw's log weight for annealing to `allowed_next`."""
-    data, prior = target.data, replace(target.prior, allowed=target.prior.allowed * tempo.allowed)
+def step(state: State, rate: Scalar, target: Target) -> tuple[State, Latent]:
+    """Returns the next state and a draw. The steps adapt at this `rate`, which is 0 wherever draws are kept."""
+    data, prior = target.data, target.prior
     key, subkey = jax.random.split(jax.random.wrap_key_data(state.key, impl="rbg"))
     turns = [moves.cycle[state.sweeps % moves.cycle.shape[0]] for moves in target.moves]
     for_moves, for_means, for_indicators, for_recentring, for_drift = normals(
@@ -94,8 +85,7 @@ def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Laten
         latent, scores._replace(grams=()), amplitude_moves, lambda latent: rescore(grams, latent), data, prior
     )
     probit = chance_probit(drawn, data, prior)
-    log_likelihood, prob = likelihood.mixture(scores.evidence, probit, target.prior.allowed * tempo.allowed_next)
-    forced, gain = normal_cdf(for_indicators) < prob, log_likelihood - scores.log_likelihood
+    forced = normal_cdf(for_indicators) < likelihood.mixture(scores.evidence, probit, prior.allowed)[1]
 
     latent, collapsed_accepted = run_collapsed(drawn, grams, forced, collapsed_moves, for_means, data, prior)
     latent = recentre.recentre(latent, forced, for_recentring, data, prior)
@@ -104,9 +94,9 @@ def step(state: State, tempo: Tempo, target: Target) -> tuple[State, tuple[Laten
 
     accepted = (shapes_accepted, amplitudes_accepted, collapsed_accepted[:, None])
     log_steps = [
-        adapt(*stage, tempo.rate, data) for stage in zip(state.log_steps, target.moves, turns, accepted, strict=True)
+        adapt(*stage, rate, data) for stage in zip(state.log_steps, target.moves, turns, accepted, strict=True)
     ]
-    return State(latent, log_steps, state.sweeps + 1, jax.random.key_data(key)), (drawn, (gain * data.real).sum())
+    return State(latent, log_steps, state.sweeps + 1, jax.random.key_data(key)), drawn
 
 
 def _blank(data: Data, prior: Prior) -> Scores:

@@ -1,12 +1,14 @@
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from scipy.stats import norm
 
 import eoc_jax
 import inference
-from inference import evidence, likelihood
+from eoc_jax.progress import silent
+from inference import bridge, evidence, likelihood
 from inference.analysis import set_up
 from inference.chains import Sweeps
 from inference.defaults import Structure
@@ -44,6 +46,13 @@ def summary(tiny):
     return inference.infer(tiny, priors=PRIORS, draws=2000).summary()
 
 
+def marginal(data, prior):
+    rng = np.random.default_rng(0)
+    sampler = Sweeps(data, prior, 4, rng, jax.devices())
+    sampler.warm_up(silent)
+    return bridge.marginal_likelihood(sampler.draw(800), data, prior, rng)
+
+
 def ratio(without, within, log_weight=0.0):
     """The ratio of two marginal likelihoods, and its standard error."""
     a, b = (np.exp(x + log_weight - logsumexp(x + log_weight)) for x in (without, within))
@@ -66,23 +75,37 @@ def test_other_priors_give_what_brute_force_gives(brute_force, summary):
         assert other["bayes_factor"] == pytest.approx(value, abs=4 * error + 0.15 * value)
 
 
-def test_annealing_estimates_the_same_bayes_factor(tiny, brute_force):
+def test_bridge_sampling_gives_the_marginal_likelihoods_of_brute_force(tiny, brute_force, x64):
     prepared, _, prior = set_up(tiny, None, PRIORS, Structure())
-    log_weights = Sweeps(prepared.data, prior, 8, np.random.default_rng(0), jax.devices()).anneal()
-    value, error = ratio(*brute_force[2:])
-    weights = np.exp(log_weights)
-    assert weights.mean() == pytest.approx(value, abs=4 * np.hypot(error, weights.std() / np.sqrt(len(weights))))
-    assert evidence.annealed_bound(log_weights) < value
+    for allowed, log_likelihood in enumerate(brute_force[2:]):
+        found = marginal(prepared.data, replace(prior, allowed=np.float64(allowed)))
+        weights = np.exp(log_likelihood - logsumexp(log_likelihood))
+        error = np.hypot(found.error, np.sqrt((weights**2).sum()))
+        assert error < 0.15
+        assert found.bridged == pytest.approx(logsumexp(log_likelihood) - np.log(len(weights)), abs=4 * error)
 
 
-def test_a_narrowed_prior_never_exceeds_the_prior_by_more_than_is_charged(brute_force):
-    prior, population, _, _ = brute_force
-    rows = prior.index("chance", "p", "onset", "duration")
-    narrow, log_least = evidence.narrowed(prior, 0.8 + 0.5 * population[None])
-    x = prior.loc[rows] + prior.scale[rows] * (1 + 0.5 * population[:, rows])
-    log_ratio = sum(sign * norm.logpdf(x, p.loc[rows], p.scale[rows]).sum(1) for sign, p in ((1, prior), (-1, narrow)))
-    # The gap around p = 0 takes more from the wide prior, which raises its density elsewhere by under a quarter.
-    assert log_ratio.min() < log_least < log_ratio.min() + np.log(1.25)
+def test_the_two_estimates_agree_with_groups_and_conditions(x64):
+    study, _ = eoc_jax.simulate(people=12, group_size=3, prevalence={"a": 0.4, "b": 0}, drift=0.6, p=1)
+    summary = inference.infer(study).summary()
+    prepared, _, prior = set_up(study, None, None, Structure())
+    found = bridge.ratio(*(marginal(prepared.data, replace(prior, allowed=np.float64(x))) for x in (1, 0)))
+    error = np.hypot(found.error, summary["bayes_factor_mcse"])
+    assert summary["bayes_factor"] < 3 and error < 0.3 * found.value
+    assert found.value == pytest.approx(summary["bayes_factor"], abs=4 * error)
+
+
+def test_a_bridge_between_strangers_gives_only_a_bound():
+    rng = np.random.default_rng(0)
+    # Log weights of a true value of 0, under a near guide and under a far one.
+    near, far = (
+        bridge._bridge(*(rng.normal(sign * spread**2 / 2, spread, (4, 50)) for sign in (-1, 1))) for spread in (1, 8)
+    )
+    assert near.bridged == pytest.approx(0, abs=4 * near.error) and near.error < 0.15
+    assert bridge.ratio(near, near).value == 1
+    for found in (bridge.ratio(far, near), bridge.ratio(near, far)):
+        assert found.error is None and found.value < 1
+    assert bridge.ratio(near._replace(bridged=5000.0), near) == evidence.BayesFactor(pytest.approx(1e12), None)
 
 
 def test_an_estimate_that_rests_on_one_draw_becomes_a_bound():

@@ -53,7 +53,7 @@ def test_a_similar_study_is_not_traced_again(monkeypatch):
 def test_the_sampler_lowers_for_cuda_with_no_host_callback(design, x64):
     rng = np.random.default_rng(0)
     target = sweep.build_target(*problem(**design), rng)
-    arguments = sweep.init(target, rng), sweep.Tempo(*np.ones((3, chains.BLOCK))), target
+    arguments = sweep.init(target, rng), np.float64(0), target
     leaves, structure = jax.tree.flatten(arguments)
     flat = jax.jit(lambda leaves: jax.tree.leaves(chains.advance.__wrapped__(*structure.unflatten(leaves))))
     text = jax.export.export(flat, platforms=["cuda"])(leaves).mlir_module()
