@@ -24,6 +24,7 @@ from inference.parameters import GROUP_DRIFT, GROUP_EFFECTS, Latent, Prior, gap,
 from inference.randomness import need, normals
 from inference.workers import compiled, over_draws, stacked
 
+METHOD = "bridge sampling"
 LARGEST = 1e12
 _DRAWS = 200  # On each side of a bridge.
 _LEAST_OVERLAP = 8.0  # In draws.
@@ -54,9 +55,9 @@ def ratio(forced: Marginal, unforced: Marginal) -> BayesFactor:
     """An estimate or else a lower bound: an unbiased estimate is 20 times too large at most 1 time in 20."""
     log_value, error = forced.bridged - unforced.bridged, math.hypot(forced.error, unforced.error)
     if math.isfinite(error) and log_value < math.log(LARGEST):
-        return BayesFactor(math.exp(log_value), math.exp(log_value) * error)
+        return BayesFactor(math.exp(log_value), math.exp(log_value) * error, METHOD)
     log_bound = log_value - 3 * error if math.isfinite(error) else forced.forward - unforced.reverse - math.log(20)
-    return BayesFactor(0.0 if math.isnan(log_bound) else math.exp(min(log_bound, math.log(LARGEST))), None)
+    return BayesFactor(0.0 if math.isnan(log_bound) else math.exp(min(log_bound, math.log(LARGEST))), None, METHOD)
 
 
 def marginal_likelihood(draws: Latent, data: Data, prior: Prior, rng: np.random.Generator) -> Marginal:

@@ -37,6 +37,7 @@ class BayesFactor:
 
     value: float
     error: float | None
+    method: str = "Savage-Dickey"
 
     @property
     def verdict(self) -> str:

@@ -48,6 +48,7 @@ def summarise(groups: Groups, run: Sampled, prepared: Prepared, prior: Prior) ->
         "bayes_factor": factor and factor.value,
         "bayes_factor_mcse": factor and factor.error,
         "bayes_factor_is_lower_bound": bool(factor and factor.error is None),
+        "bayes_factor_method": factor and factor.method,
         **convergence._asdict(),
         **{name.removesuffix("_pop"): interval(posterior[name]) for name in HEADLINE},
         "known": sorted(name.removesuffix("_pop") for name in fixed_by_design(prior)),

@@ -32,10 +32,11 @@ class Summary(dict[str, Any]):
 
     def _verdict(self) -> str:
         factor = self["bayes_factor"]
-        if self["bayes_factor_is_lower_bound"]:
+        if self["bayes_factor_is_lower_bound"] or factor >= 2e6:
             said = f"above {_rounded_down(factor)}"
         else:
-            said = f"{number(factor, factor)} ± {number(self['bayes_factor_mcse'], self['bayes_factor_mcse'], 1)}"
+            value, error = float(f"{factor:.2g}"), float(f"{self['bayes_factor_mcse']:.1g}")
+            said = f"{number(value, value)} ± {number(error, error, 1)}"
         opening = {
             "forcing": "there was forcing",
             "no forcing": "the evidence favours no forcing",

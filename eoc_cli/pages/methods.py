@@ -4,6 +4,7 @@ from typing import Any
 
 from eoc_cli.pages.page import render
 from eoc_cli.saved import Run
+from inference import bridge
 from inference.convergence import ESS_FLOOR, RHAT_LIMIT
 
 # By the words that cite them in methods.html.
@@ -16,6 +17,8 @@ REFERENCES = {
     "Martin et al., 2026": "Martin, O. A., Abril-Pla, O., Deklerk, J., Axen, S. D., Carroll, C., Hartikainen, A., & "
     "Vehtari, A. (2026). ArviZ: A modular and flexible library for exploratory analysis of Bayesian models. "
     "Journal of Open Source Software, 11(119), 9889. doi:10.21105/joss.09889",
+    "Meng and Wong, 1996": "Meng, X.-L., & Wong, W. H. (1996). Simulating ratios of normalizing constants via a "
+    "simple identity: A theoretical exploration. Statistica Sinica, 6(4), 831–860.",
     "Phan et al., 2019": "Phan, D., Pradhan, N., & Jankowiak, M. (2019). Composable effects for flexible and "
     "accelerated probabilistic programming in NumPyro. arXiv:1912.11554.",
     "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B., & Bürkner, P.-C. (2021). "
@@ -29,12 +32,14 @@ REFERENCES = {
 
 def write(run: Run) -> dict[str, Any]:
     """The paragraphs as `html`, and their `references`."""
+    summaries = [result.summary() | result.provenance["sampling"] for result in run.posteriors.values()]
     html = render(
         "methods.html",
         run=run,
         fit=run.options.get("fit"),
         infer=run.options.get("infer") if run.posteriors else None,
-        summaries=[result.summary() | result.provenance["sampling"] for result in run.posteriors.values()],
+        summaries=summaries,
+        bridged=[each["measure"] for each in summaries if each.get("bayes_factor_method") == bridge.METHOD],
         rhat_limit=RHAT_LIMIT,
         ess_floor=ESS_FLOOR,
     )

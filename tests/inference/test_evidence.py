@@ -105,7 +105,9 @@ def test_a_bridge_between_strangers_gives_only_a_bound():
     assert bridge.ratio(near, near).value == 1
     for found in (bridge.ratio(far, near), bridge.ratio(near, far)):
         assert found.error is None and found.value < 1
-    assert bridge.ratio(near._replace(bridged=5000.0), near) == evidence.BayesFactor(pytest.approx(1e12), None)
+    assert bridge.ratio(near._replace(bridged=5000.0), near) == evidence.BayesFactor(
+        pytest.approx(1e12), None, bridge.METHOD
+    )
 
 
 def test_an_estimate_that_rests_on_one_draw_becomes_a_bound():
