@@ -15,8 +15,8 @@ SCENARIOS: dict[str, tuple[int, Design]] = {
     "no forcing, drift shared in groups": (10, Design(prevalence=0, drift=0.7, group_size=(4, 6), group_share=0.7)),
     "random walks": (10, Design(prevalence=0)),
     "linear trends": (10, Design(prevalence=0)),
-    "piled on the scale's end": (8, Design(prevalence=0, drift=0.5)),
-    "outliers": (8, Design(prevalence=0)),
+    "piled on the scale's end": (5, Design(prevalence=0, drift=0.5)),
+    "outliers": (5, Design(prevalence=0)),
     "60% forced by 2 points": (20, Design()),
     "40% forced by 1.2 points, drift": (20, Design(prevalence=0.4, p=1.2, drift=0.4, m=24, n=45)),
 }

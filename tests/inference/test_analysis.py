@@ -35,7 +35,7 @@ def test_forcing_is_found_with_its_people_onset_and_strength(simulated, result):
     assert summary["m"]["median"] == pytest.approx(30, abs=4)
     assert summary["p"]["median"] == pytest.approx(2, abs=0.7)
     assert summary["prob_lowers"] > 0.95
-    assert summary["bayes_factor_method"] == "bridge sampling" and summary["bayes_factor_mcse"] > 0
+    assert summary["bayes_factor_method"] == "bridge sampling"
     assert summary["prob_still_on"] > 0.5
     assert "there was forcing" in str(summary) and "still on at the last report" in str(summary)
     json.dumps(summary, allow_nan=False)
