@@ -107,7 +107,7 @@ def _fit_groups(draws: Float[np.ndarray, "draws effects groups"], data: Data, pr
 
 @compiled
 def _integrate_batch(draws: tuple[Latent, Array], groups: _GroupGuide, data: Data, prior: Prior) -> Array:
-    return jax.lax.map(lambda draw: _integrate(*draw, groups, data, prior), draws)
+    return jax.lax.map(lambda draw: _integrate(draw[0], draw[1], groups, data, prior), draws)
 
 
 def _integrate(latent: Latent, key: UInt32[Array, " 4"], groups: _GroupGuide, data: Data, prior: Prior) -> Array:
