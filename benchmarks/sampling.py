@@ -19,7 +19,7 @@ import numpyro.distributions as dist
 from numpyro.infer import MCMC, NUTS
 
 import eoc_jax
-from benchmarks.timing import Timing, figure, machine, publish, python, repeat, table
+from benchmarks.timing import Timing, figure, machine, publish, python, repeat, spread, table
 from eoc_jax.devices import cores, select
 from eoc_jax.progress import silent
 from inference import likelihood
@@ -145,11 +145,6 @@ def run_stock_apart(args: argparse.Namespace) -> Run:
 
 def compare(runs: dict[str, list[Run]]) -> str:
     """A row a sampler, with medians and ranges over its runs."""
-
-    def spread(values: list[float], show: Callable[[float], str] = figure) -> str:
-        ends = f" ({show(min(values))} to {show(max(values))})" if len(values) > 1 else ""
-        return show(statistics.median(values)) + ends
-
     speeds = {name: [run.ess / run.wall for run in each] for name, each in runs.items()}
     rows = []
     for name, each in runs.items():

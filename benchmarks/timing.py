@@ -31,8 +31,7 @@ class Timing(NamedTuple):
 
     def cells(self) -> tuple[str, str]:
         """Wall time with its range over the repeats, and processor time."""
-        spread = f" ({figure(min(self.walls))} to {figure(max(self.walls))})" if len(self.walls) > 1 else ""
-        return figure(self.wall) + spread, figure(self.processor)
+        return spread(self.walls), figure(self.processor)
 
 
 def repeat(run: Callable[[], object], times: int) -> Timing:
@@ -81,6 +80,12 @@ def machine(*packages: str, device: str | None = None) -> str:
 def figure(x: float) -> str:
     """Three digits, never with an exponent."""
     return f"{x:,.0f}" if x >= 100 else f"{x:#.3g}"
+
+
+def spread(values: Sequence[float], show: Callable[[float], str] = figure) -> str:
+    """The median, with the range where there are several values."""
+    ends = f" ({show(min(values))} to {show(max(values))})" if len(values) > 1 else ""
+    return show(statistics.median(values)) + ends
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

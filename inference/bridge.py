@@ -22,7 +22,7 @@ from inference.kernel.guides import fit_guide
 from inference.likelihood import log_likelihood
 from inference.parameters import GROUP_DRIFT, GROUP_EFFECTS, Latent, Prior, gap, used_rows
 from inference.randomness import need, normals
-from inference.workers import compiled, over_draws, stacked
+from inference.workers import compiled, joined, over_draws
 
 METHOD = "bridge sampling"
 LARGEST = 1e12
@@ -72,7 +72,7 @@ def marginal_likelihood(draws: Latent, data: Data, prior: Prior, rng: np.random.
 
     fresh = jax.tree.map(lambda x: rng.normal(size=x.shape), late)
     fresh.population[..., rows] = guide.draw((chains, each), rng)
-    both = jax.tree.map(np.concatenate, stacked([fresh._replace(group=groups.mean + groups.sd * fresh.group), late]))
+    both = joined([fresh._replace(group=groups.mean + groups.sd * fresh.group), late])
     keys = rng.integers(2**32, size=(2 * chains, each, 4), dtype=np.uint32)
     log_weight = over_draws(_integrate_batch, (both, keys), groups, data.in_float32(), prior, batch=10)
 

@@ -2,13 +2,13 @@
 
 from typing import Generic, NamedTuple, TypeVar
 
-import jax
 import numpy as np
 from jaxtyping import Float, Int
 
 from inference.data import Data
 from inference.kernel.guides import MOST_FITTED, Guide, fit_guide
 from inference.parameters import GROUP_CHANCE, GROUP_EFFECTS, GROUP_ONSET, TRAITS, Prior, used_rows
+from inference.workers import stacked
 
 # A refresh proposes nothing, and only evaluates the likelihood afresh. Each series, or each group, accepts
 # its own move. The last two move the population: a step adapts its length, and a jump forgets where it was.
@@ -125,7 +125,7 @@ def fit_guides(
         rows = np.nonzero(block)[1]
         seen, fitted = (np.empty((0, len(rows))), 0) if draws is None or not len(rows) else (draws[:, rows], fitted)
         guides.append(fit_guide(seen, covariance[np.ix_(rows, rows)], fitted, len(block), rng))
-    return jax.tree.map(lambda *parts: np.stack(parts), *guides)
+    return stacked(guides)
 
 
 def _table(rotas: list[tuple[list[_Move], int]], prior: Prior) -> Moves:
