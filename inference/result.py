@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from eoc_jax.basis import AMPLITUDES, Shape, forced_columns, free_columns
 from eoc_jax.errors import InputError
+from eoc_jax.lookup import Participant, find_participant
 from eoc_jax.study import Study
 from inference import arviz_compat, storage
 from inference.summary import Summary
@@ -54,7 +55,7 @@ class Result:
         """A row a series. `p`, `m` and `n` are medians and 95% intervals given that it is forced."""
         return self._table.copy()
 
-    def predict(self, t: Float[ArrayLike, " times"], participant: str | None = None) -> pd.DataFrame:
+    def predict(self, t: Float[ArrayLike, " times"], participant: Participant | None = None) -> pd.DataFrame:
         """Each participant's curve at the times `t`, or one participant's, without noise or drift.
 
         Returns a row for each participant and time, with the curve's `median`, its 95% band from `low`
@@ -65,12 +66,12 @@ class Result:
         if time.ndim > 1:
             raise InputError(f"t has the shape {time.shape}. Give one list of times.")
         names = list(self._groups["posterior"]["participant"].values)
-        if participant is not None and participant not in names:
-            raise InputError(f"There is no posterior for {participant!r}. Choose from: {', '.join(names[:20])}.")
-        frames = [self._predict(time, name) for name in (names if participant is None else [participant])]
+        if participant is not None:
+            names = [find_participant(participant, names, "There is no posterior for")]
+        frames = [self._predict(time, name) for name in names]
         return pd.concat(frames, ignore_index=True)
 
-    def plot(self, participant: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, participant: Participant | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Everyone's probability of forcing, or one participant's data, curve and onset."""
         from inference.plots import plot_forest, plot_participant
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from eoc_jax import basis
 from eoc_jax.errors import InputError
 from eoc_jax.least_squares.table import UNFORCED
+from eoc_jax.lookup import Participant, find_participant
 from eoc_jax.study import Study, labels
 from eoc_jax.units import Units, pad
 
@@ -62,7 +63,9 @@ class Fits:
             ) from error
         return self._predict(np.arange(len(self)), times, forced)
 
-    def plot(self, participant: str | None = None, *, measure: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self, participant: Participant | None = None, *, measure: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """Draw one series under its two curves: the first series of this participant and measure.
 
         Where participants share a name, add the group and condition, as in `"Ana (G2, control)"`.
@@ -95,18 +98,15 @@ class Fits:
     def _labels(self) -> np.ndarray:
         return np.array(labels(self._study.series), dtype=object)
 
-    def _find(self, participant: str | None, measure: str | None) -> int:
+    def _find(self, participant: Participant | None, measure: str | None) -> int:
         rows = np.arange(len(self))
         if measure is not None:
             self._study.select(measure)
             rows = rows[self._table["measure"] == measure]
-        named = rows if participant is None else rows[self._labels[rows] == str(participant)]
-        if not len(named):
-            known = list(dict.fromkeys(self._labels[rows]))
-            known.sort(key=lambda label: not label.startswith(str(participant)))
-            choices = ", ".join(known[:8]) + (", ..." if len(known) > 8 else "")
-            raise InputError(f"There is no series of participant {participant!r}. Choose from: {choices}")
-        return int(named[0])
+        if participant is not None:
+            label = find_participant(participant, self._labels[rows], "There is no series of participant")
+            rows = rows[self._labels[rows] == label]
+        return int(rows[0])
 
     def _predict(self, rows: np.ndarray, times: np.ndarray, forced: bool) -> np.ndarray:
         table = self._table.iloc[rows]

@@ -6,9 +6,10 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from eoc_jax.lookup import Participant, find_participant
 from eoc_jax.plots import GREY, INK, axes, literal, plot_series
 from eoc_jax.study import labels
-from inference.plots.common import POSTERIOR, check_choice, density, draws, joined, legend_above, title, warning
+from inference.plots.common import POSTERIOR, density, draws, joined, legend_above, title, warning
 from inference.result import Result
 from inference.summary import percent
 from inference.tables import LIKELY, UNLIKELY, UNSEEN
@@ -17,14 +18,14 @@ _STRIP = 0.17  # The share of the axes that the onset takes.
 _MOST_NAMES = 70
 
 
-def plot_participant(result: Result, participant: str, *, ax: Axes | None = None) -> Axes:
+def plot_participant(result: Result, participant: Participant, *, ax: Axes | None = None) -> Axes:
     """One participant's reports, their curve with its 95% band, and the onset's posterior beneath.
 
     The band is for the curve, without noise and drift. The onset's peak is as tall as the probability of
     forcing, and is drawn only where the verdict is `forcing`.
     """
     study, names = result.study, labels(result.study.series)
-    check_choice("participant", participant, names)
+    participant = find_participant(participant, names)
     row = names.index(participant)
     own, reports = result.to_frame().iloc[row], slice(*study.offsets[row : row + 2])
     time, value = study.time[reports], study.value[reports]
