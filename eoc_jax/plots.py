@@ -1,8 +1,13 @@
 """The look that all figures share, and the plot of one series. Nothing here changes `rcParams`."""
 
+import warnings
+
 from jaxtyping import Float
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 from numpy import ndarray
+
+from eoc_jax import fonts
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = PALETTE = (
@@ -19,6 +24,13 @@ FORCED, UNFORCED, REPORTS = VERMILION, BLUE, INK
 
 def literal(text: object) -> str:
     """Users' text as matplotlib must be given it, so that `$x_$` is not read as a formula."""
+    if lacking := fonts.undrawable(str(text)):
+        # It begins as matplotlib's own warning does, so that one filter serves for both.
+        warnings.warn(
+            f"Glyph for {lacking} missing from the fonts found, so a PNG or a PDF shows boxes. Install a font that "
+            "has it, such as Noto Sans CJK for Chinese, or add one to matplotlib's rcParams['font.family'].",
+            stacklevel=2,
+        )
     return str(text).replace("$", r"\$")
 
 
@@ -37,7 +49,20 @@ def axes(ax: Axes | None = None, *, size: tuple[float, float] = (6.4, 3.8)) -> A
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY, labelcolor=INK)
+    _add_fallback_fonts(ax)
     return ax
+
+
+def _add_fallback_fonts(ax: Axes) -> None:
+    """The title, the labels and the ticks may come to hold users' names, in any script."""
+
+    def families(text: Text) -> list[str]:
+        return list(dict.fromkeys([*text.get_fontfamily(), *fonts.fallbacks()]))
+
+    titles = [child for child in ax.get_children() if isinstance(child, Text)]
+    for text in (*titles, ax.xaxis.label, ax.yaxis.label):
+        text.set_fontfamily(families(text))
+    ax.tick_params(labelfontfamily=families(ax.yaxis.label))
 
 
 def plot_series(
