@@ -1,5 +1,6 @@
 """All that differs between ArviZ 0.x (`InferenceData`) and 1.x (`DataTree`)."""
 
+import tempfile
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +12,14 @@ from jaxtyping import Float
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor on import.
     warnings.simplefilter("ignore", FutureWarning)
-    import arviz as az
+    try:
+        import arviz as az
+    except OSError:
+        # It notes the day of that in the user's cache folder, which may not be writable. Lend it another.
+        from unittest import mock
+
+        with tempfile.TemporaryDirectory() as _spare, mock.patch("platformdirs.user_cache_dir", return_value=_spare):
+            import arviz as az
 
 LEGACY = az.__version__.startswith("0.")
 
