@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from eoc_jax.errors import InputError
+from eoc_jax.open_files import move
 from eoc_jax.study import IDENTITY, Study, fingerprint, labels
 
 FORMAT_VERSION = 1
@@ -42,7 +43,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+        move(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
 
