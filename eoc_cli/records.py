@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eoc_jax.errors import InputError
+from eoc_jax.open_files import FileInUse, patiently
 
 FORMAT_VERSION = 1
 
@@ -20,7 +21,7 @@ def to_json(record: Mapping[str, Any], *, indent: int | None = 2) -> str:
 def read_json(path: Path) -> dict[str, Any]:
     """Read what `to_json` wrote, and refuse a newer format."""
     with reporting_damage(path):
-        record = json.loads(path.read_bytes())
+        record = json.loads(patiently(path, path.read_bytes))
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path}: has format {record['format_version']}, and this version of eoc reads up to "
@@ -36,6 +37,8 @@ def reporting_damage(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
+    except FileInUse as error:
+        raise InputError(str(error)) from error
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         cause = "is missing" if isinstance(error, FileNotFoundError) else "is damaged, or was not written by eoc"
         raise InputError(f"{path}: {cause}. Restore it from a copy, or run the analysis into a new folder.") from error
@@ -43,5 +46,5 @@ def reporting_damage(path: Path) -> Iterator[None]:
 
 def checksum(path: Path) -> str:
     """The file's SHA-256."""
-    with path.open("rb") as file:
+    with patiently(path, lambda: path.open("rb")) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -3,8 +3,8 @@
 import argparse
 import math
 import os
-import shlex
-import tempfile
+import shutil
+import uuid
 from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -14,8 +14,9 @@ from eoc_cli import options
 from eoc_cli.records import checksum, read_json, to_json
 from eoc_cli.status import DONE
 from eoc_cli.tables import csv_text
-from eoc_cli.terminal import say
+from eoc_cli.terminal import command_line, say
 from eoc_jax.errors import InputError
+from eoc_jax.open_files import FileInUse, move_all
 
 if TYPE_CHECKING:
     from eoc_jax import Design
@@ -103,6 +104,8 @@ def run(args: argparse.Namespace) -> int:
     settings = {name: "inf" if value == math.inf else value for name, value in asdict(design).items()}
     try:
         _write({args.out: csv_text(table), truth_path: csv_text(truth)}, {"seed": args.seed, "design": settings})
+    except FileInUse as error:
+        raise InputError(str(error)) from error
     except OSError as error:
         raise InputError(f"{args.out}: cannot be written ({error.strerror}). Choose another place.") from error
 
@@ -110,7 +113,7 @@ def run(args: argparse.Namespace) -> int:
     command = ["eoc", "run", str(args.out), *scale, "--time-unit", design.time_unit, "--out", "results"]
     say(f"Simulated {len(truth)} people, {truth['forced'].sum()} of them forced, in {args.out}.")
     say(f"Their true parameters are in {truth_path}. To analyse the study:")
-    print(f"  {shlex.join(command)}")
+    print(f"  {command_line(command)}")
     return DONE
 
 
@@ -134,15 +137,20 @@ def _write(tables: dict[Path, str], record: dict[str, Any]) -> None:
     foreign = [file for file in tables if os.path.lexists(file) and not _written_with(study, file)]
     if foreign or (os.path.lexists(beside) and "checksums" not in read_json(beside)):
         raise InputError(f"{(*foreign, beside)[0]}: is not as eoc simulate wrote it, so it stays. Choose another name.")
-    study.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".eoc", dir=study.parent) as draft:
+    (draft := study.with_name(f".eoc{uuid.uuid4().hex[:8]}")).mkdir(parents=True)
+    earlier = [file for file in (*tables, beside) if file.exists()]
+    try:
         for file, text in tables.items():
-            write_synced(Path(draft, file.name), text)
-        checksums = [checksum(Path(draft, file.name)) for file in tables]
-        write_synced(Path(draft, beside.name), to_json(record | {"checksums": checksums}))
+            write_synced(draft / file.name, text)
+        checksums = [checksum(draft / file.name) for file in tables]
+        write_synced(draft / beside.name, to_json(record | {"checksums": checksums}))
+        aside = [(file, draft / "replaced" / file.name) for file in earlier]
         with uninterrupted():
-            for file in (beside, *tables):
-                Path(draft, file.name).replace(file)
+            move_all([*aside, *((draft / file.name, file) for file in (beside, *tables))])
+    finally:
+        # If a move could not be undone, the draft has the only copy.
+        if all(file.exists() for file in earlier):
+            shutil.rmtree(draft, ignore_errors=True)
 
 
 def _prevalence(words: list[str]) -> float | dict[str, float]:

@@ -51,7 +51,7 @@ def move_all(moves: Iterable[tuple[Path, Path]]) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             move(source, target)
             made.append((source, target))
-    except OSError:
+    except Exception:
         # Undoing stops at its first failure, since going on would mix old files with new.
         with suppress(OSError):
             for source, target in reversed(made):

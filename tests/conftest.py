@@ -1,4 +1,7 @@
+import errno
 import os
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -15,6 +18,29 @@ def x64():
 
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def held_open(monkeypatch):
+    """Hold a file as Excel does: it can be read, but not moved or replaced. Off Windows, that is simulated."""
+    monkeypatch.setattr("eoc_jax.open_files.PAUSES", (0, 0))
+
+    @contextmanager
+    def held_open(file):
+        def refusing(function):
+            def call(*paths, **options):
+                if file in map(Path, paths):
+                    raise PermissionError(errno.EACCES, "It is being used by another process", str(paths[0]))
+                return function(*paths, **options)
+
+            return call
+
+        with file.open("rb"), pytest.MonkeyPatch.context() as patch:
+            for name in () if sys.platform == "win32" else ("rename", "replace", "unlink", "remove"):
+                patch.setattr(os, name, refusing(getattr(os, name)))
+            yield
+
+    return held_open
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -16,8 +17,8 @@ from eoc_cli.filenames import stems
 from eoc_cli.folder import open_folder
 from eoc_jax import InputError
 
-OLD = {"a.csv": "old a", "sub/gone.nc": "old gone", "summary.json": "old summary"}
-NEW = {"a.csv": "new a", "other/b.nc": "new b", "summary.json": "new summary"}
+OLD = {"a.csv": "old a", "same.csv": "same", "sub/gone.nc": "old gone", "summary.json": "old summary"}
+NEW = {"a.csv": "new a", "same.csv": "same", "other/b.nc": "new b", "summary.json": "new summary"}
 
 
 def publish(path, files, kind="run", inputs=()):
@@ -94,6 +95,64 @@ def test_a_full_disk_leaves_the_earlier_results(folder, texts, monkeypatch):
         publish(folder, NEW)
     assert texts(folder) == OLD
     assert not (folder / ".eoc/draft").exists()
+
+
+@pytest.mark.parametrize("name", ["a.csv", "sub/gone.nc", "summary.json", "manifest.json"])
+def test_a_file_open_in_excel_is_named_and_neither_run_is_lost(folder, contents, texts, held_open, name):
+    before = contents(folder)
+    with held_open(folder / name):
+        for _ in range(2):
+            with pytest.raises(InputError, match=r"open in another program.*Close it") as caught:
+                publish(folder, NEW)
+            assert str(caught.value).startswith(f"{folder / name}:")
+            assert contents(folder) == before and not (folder / "other").exists()
+    with open_folder(folder, "run"):
+        assert texts(folder) == NEW
+
+
+def test_a_file_that_is_soon_closed_is_waited_for(folder, texts, held_open, monkeypatch):
+    with ExitStack() as scanner:
+        scanner.enter_context(held_open(folder / "a.csv"))
+        monkeypatch.setattr("time.sleep", lambda _: scanner.close())
+        publish(folder, NEW)
+    assert texts(folder) == NEW
+
+
+def test_a_file_that_does_not_change_may_stay_open(folder, texts, held_open):
+    with held_open(folder / "same.csv"):
+        publish(folder, NEW | {"same.csv": folder / "same.csv"})
+    assert texts(folder) == NEW
+
+
+def test_edits_saved_from_excel_while_the_new_results_wait_are_kept(folder, texts, held_open):
+    with held_open(folder / "a.csv"), pytest.raises(InputError, match="Close it"):
+        publish(folder, NEW)
+    (folder / "a.csv").write_text("mine")
+    with pytest.raises(InputError, match=r"a\.csv: is in the way"):
+        publish(folder, NEW)
+    assert texts(folder) == OLD | {"a.csv": "mine"}
+    (folder / "a.csv").rename(folder / "mine.csv")
+    with open_folder(folder, "run"):
+        assert texts(folder) == NEW | {"mine.csv": "mine"}
+
+
+@pytest.mark.parametrize("name", ["a.csv", "manifest.json"])
+def test_a_file_held_against_reading_is_not_called_damaged(folder, monkeypatch, name):
+    def refusing(path, *arguments, opening=Path.open, **options):
+        if path == folder / name:
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return opening(path, *arguments, **options)
+
+    monkeypatch.setattr("eoc_jax.open_files.PAUSES", ())
+    monkeypatch.setattr(Path, "open", refusing)
+    with pytest.raises(InputError, match=f"{name}: is open in another program"):
+        publish(folder, NEW)
+
+
+def test_a_name_may_change_only_its_case(folder, texts):
+    renamed = {"A.csv": "old a", "SUB/gone.nc": "old gone"}
+    publish(folder, renamed)
+    assert texts(folder) == renamed
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,17 @@ def test_only_an_untouched_simulation_is_replaced_or_called_simulated(eoc, tmp_p
     assert path.read_text() == "real ratings"
 
 
+@pytest.mark.parametrize("name", ["s.csv", "s.truth.csv"])
+def test_a_file_open_in_excel_leaves_the_earlier_simulation_whole(eoc, tmp_path, contents, held_open, name):
+    eoc("simulate", "--out", tmp_path / "s.csv")
+    before, again = contents(tmp_path), ("simulate", "--out", tmp_path / "s.csv", "--seed", 1)
+    with held_open(tmp_path / name):
+        status, _, err = eoc(*again)
+    assert status == 2 and f"{name}: is open in another program" in err
+    assert contents(tmp_path) == before
+    assert eoc(*again).status == 0
+
+
 @pytest.mark.parametrize(
     "flags",
     ["--prevalence 2", "--prevalence 0.1 0.2", "--prevalence a=1 a=0", "--reports 1 2 3", "--m 90", "--out a.xlsx"],
