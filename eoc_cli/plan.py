@@ -9,13 +9,15 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from eoc_cli import options, simulate
+from eoc_cli import compile_cache, options, simulate
 from eoc_cli.status import DONE, NOT_CONVERGED
 from eoc_cli.terminal import note, progress_bar, say
 from eoc_jax.errors import InputError
 
 if TYPE_CHECKING:
     from inference.planning.grid import Grid
+
+_MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 
 def add(commands: options.Commands) -> None:
@@ -112,8 +114,9 @@ def _workers(count: int) -> Iterator[Executor | None]:
     from multiprocessing import get_context
 
     # A forked copy of a process that has used JAX can hang.
+    context, most = get_context("spawn"), _MOST_WORKERS_ON_WINDOWS if sys.platform == "win32" else count
     try:
-        with ProcessPoolExecutor(count, get_context("spawn")) as pool:
+        with ProcessPoolExecutor(min(count, most), context, compile_cache.heal_torn_entries) as pool:
             yield pool
     except BrokenExecutor:
         raise InputError(

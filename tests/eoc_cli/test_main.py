@@ -1,13 +1,16 @@
+import errno
 import io
 import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from eoc_cli import compile_cache, terminal
-from eoc_cli.main import build_parser
+from eoc_cli import compile_cache, reading, terminal
+from eoc_cli.main import build_parser, main
+from eoc_cli.status import PIPE_CLOSED
 
 
 def test_every_help_prints_and_waits_for_no_large_library():
@@ -54,8 +57,76 @@ def test_the_compile_cache_is_used_only_where_it_can_be_written(tmp_path, monkey
     if not writable:
         (tmp_path / "eoc").write_text("in the way")
     monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path)})
+    monkeypatch.setattr(compile_cache, "heal_torn_entries", lambda: None)
     compile_cache.enable()
     assert os.environ.get("JAX_COMPILATION_CACHE_DIR") == (str(tmp_path / "eoc/jax") if writable else None)
+
+
+TEAR_AND_COMPILE = """
+import os, pathlib
+from eoc_cli import compile_cache
+compile_cache.enable()
+import jax
+
+events = []
+jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
+def is_found():
+    events.clear()
+    jax.clear_caches()
+    assert jax.jit(lambda x: 2 * x)(3).item() == 6
+    return any(event.endswith("cache_hits") for event in events)
+
+is_found()
+(entry,) = pathlib.Path(os.environ["JAX_COMPILATION_CACHE_DIR"]).glob("*lambda*-cache")
+for size in (entry.stat().st_size // 2, 0):
+    os.truncate(entry, size)
+    print(is_found(), is_found())
+"""
+
+
+def test_a_torn_entry_in_the_compile_cache_heals_in_silence(tmp_path):
+    settings = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    words = [sys.executable, "-c", TEAR_AND_COMPILE]
+    ended = subprocess.run(words, env=os.environ | settings, capture_output=True, text=True)
+    assert ended.stdout == "False True\n" * 2, ended.stderr
+    assert "compilation cache" not in ended.stderr
+
+
+@pytest.fixture
+def check_on_windows(monkeypatch):
+    """Run `eoc check` as on Windows, with `work` in place of its own."""
+
+    def check_on_windows(work, stdout):
+        with monkeypatch.context() as patch:
+            patch.setattr(compile_cache, "enable", lambda: None)
+            patch.delenv("PYTHONIOENCODING", raising=False)
+            patch.setattr(reading, "check", work)
+            patch.setattr("eoc_cli.main.sys", SimpleNamespace(platform="win32", stdout=stdout, stderr=sys.stderr))
+            return main(["check", "ratings.csv"])
+
+    return check_on_windows
+
+
+def test_names_survive_redirection_on_windows(check_on_windows, tmp_path):
+    with (tmp_path / "log").open("w", encoding="cp1252") as log:
+        check_on_windows(lambda _: log.write("张伟"), log)
+    assert (tmp_path / "log").read_text("utf-8") == "张伟"
+
+
+def test_a_closed_pipe_ends_quietly_on_windows(check_on_windows, tmp_path):
+    def write(_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    with (tmp_path / "log").open("w") as log:
+        assert check_on_windows(write, log) == PIPE_CLOSED
+
+
+@pytest.mark.parametrize(
+    ("system", "line"), [("win32", r'eoc a\b.csv "my data" "a&b"'), ("darwin", r"eoc 'a\b.csv' 'my data' 'a&b'")]
+)
+def test_a_suggested_command_is_quoted_for_the_systems_shell(monkeypatch, system, line):
+    monkeypatch.setattr(terminal, "sys", SimpleNamespace(platform=system))
+    assert terminal.command_line(["eoc", r"a\b.csv", "my data", "a&b"]) == line
 
 
 @pytest.mark.parametrize("on_terminal", [True, False])
