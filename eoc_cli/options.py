@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from eoc_cli import reading
+from eoc_jax.errors import InputError
 
 if TYPE_CHECKING:
     from eoc_jax import Study
@@ -28,13 +29,12 @@ def add_command(
 
 def add_file(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     """Add `FILE`, `--out DIR` and `--seed`. Add `reading.add_options` too, last, since few need them."""
-    parser.usage = f"%(prog)s {'[FILE]' if optional else 'FILE'} --out DIR [options]"
+    parser.usage = f"%(prog)s {'[FILE ...]' if optional else 'FILE ...'} --out DIR [options]"
     parser.add_argument(
         "file",
         metavar="FILE",
-        nargs="?" if optional else None,
-        help="the ratings: a CSV, TSV, .xlsx, .sav or .mat file with columns such as participant, time and confidence"
-        + (" (default: a simulated example study)" if optional else ""),
+        nargs="*" if optional else "+",
+        help=reading.FILE_HELP + (" (default: a simulated example study)" if optional else ""),
     )
     add_out(parser)
     add_seed(parser)
@@ -121,20 +121,25 @@ def read_study(args: argparse.Namespace) -> "Study":
     from eoc_cli.simulate import is_simulated
     from eoc_jax import example_study
 
-    if args.file is None:
+    files = [Path(os.path.expanduser(name)) for name in args.file]
+    if args.out.is_dir() and any(file.is_dir() and file.samefile(args.out) for file in files):
+        raise InputError(
+            f"{args.out}: holds the data, and the results would be read as data next time. Choose another --out."
+        )
+    if not files:
         with resources.as_file(resources.files("eoc_jax") / "example.csv") as example:
-            chosen = {"file": example, "scale": args.scale or example_study().scale("CIF")}
+            chosen = {"file": [example], "scale": args.scale or example_study().scale("CIF")}
             study = reading.read(argparse.Namespace(**vars(args) | chosen))
     else:
         study = reading.read(args)
-    if args.file is None or is_simulated(path(args.file)):
+    if all(file.is_file() and is_simulated(file) for file in files):
         return replace(study, reading={**study.reading, "simulated": True})
     return study
 
 
 def inputs(args: argparse.Namespace) -> list[Path]:
     """The files that the command reads, and so must never write."""
-    return [path(str(given)) for name in ("file", "priors") if (given := getattr(args, name, None))]
+    return [path(str(given)) for given in (*getattr(args, "file", ()), getattr(args, "priors", None)) if given]
 
 
 def path(text: str) -> Path:

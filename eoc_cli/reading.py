@@ -7,18 +7,22 @@ import sys
 import textwrap
 import warnings
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from eoc_cli.command_line import command_line
 from eoc_cli.tables import csv_text
+from eoc_jax.errors import InputError
 
 if TYPE_CHECKING:
     from eoc_jax import Study
+
+FILE_HELP = "the ratings: a file, several files or a folder (CSV, JSON, Excel, .ods, SPSS, Stata, R or MATLAB)"
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     """Add the reading flags, which mirror the keywords of `read_study`. The caller adds `file`."""
     add = parser.add_argument_group("columns (needed only where the names are not the usual ones)").add_argument
-    add("--participant", metavar="COLUMN", help="the column that says who gave the rating")
+    add("--participant", metavar="COLUMN", help="the column that says who gave the rating; 'file' for the file's name")
     add("--time", metavar="COLUMN", help="the column of times, or the name that time_1, time_2, ... share")
     add("--group", metavar="COLUMN", help="the column of discussion groups")
     add("--condition", metavar="COLUMN", help="the column of experimental conditions")
@@ -26,10 +30,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--measure",
         action="append",
         metavar="NAME",
-        help="a column of ratings, or CI for CIF - CII; repeat for several "
+        help="a column of ratings, a pattern such as 'VAS*_2' whose star is the time, or CI for CIF - CII; "
+        "repeat for several "
         "(default: CII, CIF, CI and confidence, where present)",
     )
     add("--ignore", action="append", metavar="COLUMN", help="treat this column as absent; repeat for several")
+    add(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="read only these rows; repeat to allow more values of a column, or to add another column",
+    )
 
     add = parser.add_argument_group("ratings").add_argument
     add(
@@ -58,12 +69,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("times").add_argument
+    add("--time-from-order", action="store_true", help="no column of times: each person's rows are times 1, 2, 3, ...")
     add("--time-unit", metavar="UNIT", help="the unit of the times, such as s or min, to label the results")
     add(
         "--time-format",
         metavar="FORM",
         help="h:mm or m:ss for 12:30; day-first or month-first for 03/04; for numbers: number, "
-        "excel (days), epoch-s or epoch-ms",
+        "excel or datenum (days), epoch-s or epoch-ms",
     )
     add(
         "--origin",
@@ -72,7 +84,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("how the file was saved").add_argument
-    add("--sheet", metavar="NAME", help="the Excel sheet, by name or number")
+    add("--sheet", metavar="NAME", help="the workbook's sheet or the R file's data frame, by name or number")
     add("--encoding", metavar="NAME", help="if accented names come out wrong: cp1252, cp1250, utf-8, ...")
     add("--decimal", choices=("point", "comma"), help="the decimal mark in a number such as 1,234")
     add("--series-in", choices=("rows", "columns"), help="where a participant lies in MATLAB matrices")
@@ -81,11 +93,23 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def read(args: argparse.Namespace) -> "Study":
     """The study in `args.file`, read as the flags say. The caller shows its `reading["notes"]`."""
     from eoc_jax.readers import ReadingNote, read_study
+    from eoc_jax.readers.record import Refusal
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReadingNote)
+            return read_study(args.file[0] if len(args.file) == 1 else args.file, **_keywords(args))
+    except Refusal as error:
+        if not error.to_try:
+            raise
+        command = command_line("check", args.file, _keywords(args) | error.to_try)
+        raise InputError(f"{error}\n\nTry next:\n  {command}") from error
+
+
+def _keywords(args: argparse.Namespace) -> dict[str, Any]:
     from eoc_jax.readers.options import Options
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ReadingNote)
-        return read_study(args.file, **{option.name: getattr(args, option.name) for option in fields(Options)})
+    return {option.name: getattr(args, option.name) for option in fields(Options)}
 
 
 def add_check(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -95,7 +119,7 @@ def add_check(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -
         help="show how a file is read, without analysing it",
         description="Show how a file is read: its columns, units, scale and counts, and every row left out.",
     )
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV, .xlsx, .sav or .mat file")
+    parser.add_argument("file", metavar="FILE", nargs="+", help=FILE_HELP)
     parser.add_argument("--csv", action="store_true", help="print the ratings as participant,measure,time,value")
     add_options(parser)
     parser.set_defaults(run=check)
@@ -110,7 +134,8 @@ def check(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A table is UTF-8 wherever it goes; a terminal shows what it can.
         sys.stdout.reconfigure(encoding="utf-8" if args.csv else None, errors="backslashreplace")
-    sys.stdout.write(_ratings(study) if args.csv else _account(study))
+    to_run = command_line("run", args.file, _keywords(args) | {"out": "results"})
+    sys.stdout.write(_ratings(study) if args.csv else _account(study, to_run))
     return 0
 
 
@@ -123,7 +148,7 @@ def _ratings(study: "Study") -> str:
     return csv_text(rows.assign(time=study.time, value=study.value)).removeprefix("\ufeff")
 
 
-def _account(study: "Study") -> str:
+def _account(study: "Study", next_command: str) -> str:
     from eoc_jax.readers import describe
 
     pairs = describe(study.reading)
@@ -133,4 +158,4 @@ def _account(study: "Study") -> str:
         width = max(shutil.get_terminal_size().columns, 2 * indent)
         wrapper = textwrap.TextWrapper(width, subsequent_indent=" " * indent, break_on_hyphens=False)
         lines = [wrapper.fill(line) for line in lines]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, "", "If that is right, analyse it with:", f"  {next_command}", ""])

@@ -95,7 +95,7 @@ def from_reports(reports: pd.DataFrame, measures: Sequence[str] = (), **details:
     codes, levels = [], {}
     for name in ("measure", *reversed(names)):
         code, found = pd.factorize(reports[name].astype(str))
-        ordered = sorted(found, key=_natural)
+        ordered = sorted(found, key=natural_order)
         if name == "measure":
             ordered = list(dict.fromkeys([*measures, *ordered]))
         levels[name] = pd.Index(ordered)
@@ -135,6 +135,6 @@ def fingerprint(study: Study) -> str:
     return digest.hexdigest()
 
 
-def _natural(name: str) -> tuple[str, str]:
+def natural_order(name: str) -> tuple[str, str]:
     """A sort key that puts P2 before P10."""
     return re.sub(r"\d+", lambda digits: digits.group().rjust(24, "0"), name), name

@@ -1,21 +1,27 @@
 """From a file or a DataFrame to a `Study`.
 
-`sources` turns any format into a `Table` of cells, `layout` gives its columns their roles, and
-`reports` parses and checks them. Each step writes what it decided into one `Record`.
+`sources` turns any of the `formats` into a `Table` of cells. `parts` adapts the `exports` of experiment programs,
+chooses rows, and has `layout` give the columns their roles. `folders` does that for several files, and joins them.
+`reports` parses and checks the cells. Each step writes what it decided into a `Record`.
 """
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from eoc_jax.errors import InputError
+from eoc_jax.readers.advice import advise, advise_on_words
+from eoc_jax.readers.columns import Unclear
 from eoc_jax.readers.description import describe
+from eoc_jax.readers.folders import is_several, printable, read_files
 from eoc_jax.readers.options import Axis, DecimalMark, Options, Origin, Ties, TimeFormat
-from eoc_jax.readers.record import Record
+from eoc_jax.readers.parts import Part, to_part
+from eoc_jax.readers.record import Record, Refusal
 from eoc_jax.readers.reports import to_study
 from eoc_jax.readers.sources import read_file, read_frame
 from eoc_jax.study import Study
@@ -28,7 +34,7 @@ class ReadingNote(UserWarning):
 
 
 def read_study(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame,
     *,
     participant: str | None = None,
     time: str | None = None,
@@ -36,8 +42,10 @@ def read_study(
     condition: str | None = None,
     measure: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] | None = None,
+    where: str | Sequence[str] | Mapping[str, object] | None = None,
     scale: Sequence[float] | None = None,
     missing: float | str | Sequence[float | str] | None = None,
+    time_from_order: bool = False,
     time_unit: str | None = None,
     time_format: TimeFormat | None = None,
     origin: Origin | None = None,
@@ -48,22 +56,28 @@ def read_study(
     sheet: str | int | None = None,
     series_in: Axis | None = None,
 ) -> Study:
-    """Read ratings from a CSV, TSV, Excel, SPSS, MATLAB or Qualtrics file, or from a DataFrame.
+    """Read ratings from a file, a folder or list of files, or a DataFrame.
+
+    A file may be text, JSON, a workbook, or one of SPSS, Stata, R or MATLAB. The exports of PsychoPy, Pavlovia,
+    jsPsych, oTree and Qualtrics are read as they are.
 
     Most tables need no option. Where one is needed, the error names it as the command's flag:
     `--time-format` is `time_format` here. What was guessed or left out comes as a `ReadingNote`
     warning, and `Study.reading` holds the whole account.
 
     Args:
-        source: A path or a DataFrame, in the long or the wide layout.
-        participant: The column of participants.
+        source: A file, a folder, a list of them, or a DataFrame, in the long or the wide layout.
+        participant: The column of participants, or `"file"` for the name of each file.
         time: The column of times, or the name that `time_1, time_2, ...` share.
         group: The column of discussion groups.
         condition: The column of conditions.
         measure: The columns of ratings to read. `"CI"` is `CIF - CII` unless the table has its own.
+            In a pattern such as `"VAS*_2"`, the star stands for the time.
         ignore: Columns to treat as absent.
+        where: The rows to read, as `"task=rating"`, a list of such, or `{"task": "rating", "block": [1, 2]}`.
         scale: The lowest and highest possible rating. A rating outside them is refused.
         missing: Codes or words that stand for a missing rating, such as `-999`.
+        time_from_order: There is no column of times: each person's rows are times 1, 2, 3, ...
         time_unit: The unit of times that are plain numbers. It labels them and converts nothing.
         time_format: How to read times that could be read in two ways.
         origin: Whose first report is time 0. Clock times default to `"group"`, others to `"none"`.
@@ -71,23 +85,42 @@ def read_study(
         drop_incomplete: Drop a report that lacks either CII or CIF.
         encoding: The encoding of a text file that does not mark it, such as `"cp1250"`.
         decimal: The decimal mark in numbers such as `1,234`.
-        sheet: An Excel sheet's name, or its number counted from 1.
+        sheet: A workbook's sheet or an R file's data frame, by name or by its number counted from 1.
         series_in: Whether a participant is a row or a column of MATLAB matrices.
 
     Raises:
         InputError: If the source cannot be read without risk of a misreading.
     """
     options = Options.checked(**{name: value for name, value in locals().items() if name != "source"})
-    if isinstance(source, pd.DataFrame):
-        record = Record("DataFrame", {"file": "DataFrame"})
-        table = read_frame(source, record)
-    elif isinstance(source, str | os.PathLike):
-        path = Path(os.path.expanduser(source))
-        record = Record(str(source), {"file": os.fsencode(path.name).decode(errors="replace")})
-        table = read_file(path, options, record)
-    else:
-        raise InputError(f"read_study takes a path or a pandas DataFrame, not a {type(source).__name__}.")
-    study = replace(to_study(table, options, record), reading=record.reading())
+    try:
+        part = _read_part(source, options)
+    except Unclear as error:
+        advise(error, options)
+        raise
+    try:
+        study = replace(to_study(part, options), reading=part.record.reading())
+    except Refusal as error:
+        advise_on_words(error, part.example or part, options)
+        raise
     for note in study.reading["notes"]:
         warnings.warn(note, ReadingNote, stacklevel=2)
     return study
+
+
+def _read_part(source: object, options: Options) -> Part:
+    if isinstance(source, pd.DataFrame):
+        record = Record("DataFrame", {"file": "DataFrame"})
+        return to_part(read_frame(source, record), options, record)
+    is_one = isinstance(source, str | os.PathLike)
+    given: list[Any] = [source] if is_one or not isinstance(source, Iterable) else list(source)
+    if strange := [item for item in given if not isinstance(item, str | os.PathLike)]:
+        raise InputError(
+            f"read_study takes a path, a list of paths or a pandas DataFrame, not a {type(strange[0]).__name__}."
+        )
+    if not given or "" in given:
+        raise InputError("No file was named. Give a file, a folder, or a list of files that is not empty.")
+    paths = [Path(os.path.expanduser(item)) for item in given]
+    if not is_one or is_several(paths[0]):
+        return read_files(paths, options)
+    record = Record(str(source), {"file": printable(paths[0].name)})
+    return to_part(read_file(paths[0], options, record), options, record)

@@ -30,8 +30,9 @@ def take_census(study: Study, rows: int, record: Record) -> None:
         }
     counts = {role + "s": int(series[role].nunique()) for role in ("group", "condition") if role in series}
     people = len(series.filter(["participant", "group"]).drop_duplicates())
+    files = {"files": len(record.files)} if record.files else {}
     record.decided.update(
-        counts={"rows": rows, "participants": people, **counts},
+        counts={**files, "rows": rows, "participants": people, **counts},
         time_range=[float(study.time.min()), float(study.time.max())],
         measures=measures,
     )

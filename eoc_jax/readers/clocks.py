@@ -13,7 +13,7 @@ _CLOCK = (
     r"(?P<first>\d{1,6}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
     r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 )
-CLOCK = re.compile(rf"(?:[-−]|0 days )?{_CLOCK}", re.IGNORECASE)
+CLOCK = re.compile(rf"(?:[-−]|0 days )?{_CLOCK}(?P<hours> ?h)?", re.IGNORECASE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE = (
@@ -30,10 +30,16 @@ _EPOCH = datetime.date(1970, 1, 1)
 Matches = Mapping[int, re.Match[str]]
 
 
-def clock_seconds(matches: Matches, stack: Stack, stated: str | None) -> tuple[list[float], str]:
-    """Seconds, and the form in which they were read."""
+def clock_seconds(matches: Matches, stack: Stack, stated: str | None, by_option: bool) -> tuple[list[float], str]:
+    """Seconds, and the form in which they were read. The form is `stated` by an option, or else by the header."""
     short = {index: match for index, match in matches.items() if not match["third"]}
+    # A spreadsheet turns a typed 12:30 into 12:30:00, so the user's word for minutes holds for that too.
+    typed = all(m["third"] == "00" and not m["fraction"] and not m["half"] for m in matches.values())
+    if stated == "m:ss" and by_option and typed and any(int(match["first"]) for match in matches.values()):
+        short = dict(matches)
     if not short:
+        if by_option:
+            stack.record.note(f"--time-format {stated} was not needed: the times were read as h:mm:ss.")
         return [_seconds(match) for match in matches.values()], "h:mm:ss"
     # Among minutes and seconds, Excel turns a typed 25:30 into 25:30:00.
     short |= {index: m for index, m in matches.items() if m["third"] == "00" and int(m["first"]) > 23}
@@ -44,6 +50,10 @@ def clock_seconds(matches: Matches, stack: Stack, stated: str | None) -> tuple[l
             next(iter(short)),
             "may be hours and minutes, or minutes and seconds. Use --time-format h:mm or --time-format m:ss.",
         )
+    if form != stated and not any(match["half"] for match in short.values()):
+        example = max(short.values(), key=_seconds)[0]
+        meaning, other = ("hours and minutes", "m:ss") if form == "h:mm" else ("minutes and seconds", "h:mm")
+        stack.record.note(f"Times such as {example!r} were read as {meaning}. If not, use --time-format {other}.")
     return [_seconds(match, form == "m:ss" and index in short) for index, match in matches.items()], form
 
 
@@ -60,6 +70,7 @@ def stamp_seconds(matches: Matches, stack: Stack, stated: str | None) -> tuple[l
             days[date] = (_date(date, order) - _EPOCH).days
         except ValueError:
             raise stack.refusal(index, f"is not a date{f' read {order}' if order else ''}. Correct it.") from None
+    _check_swapped(dates, days, stack)
     yearless = {_date(date, order).month: date for date in dates if re.fullmatch(r"\d+/\d+", date)}
     for before, after in ((2, 3), (12, 1)):
         if before in yearless and after in yearless:
@@ -90,7 +101,7 @@ def _offset(match: re.Match[str]) -> int:
 
 def _short_form(short: list[re.Match[str]], full: list[float]) -> str | None:
     """What `12:30` means, where the rest of the column shows it."""
-    if any(match["half"] for match in short):
+    if any(match["half"] or match["hours"] for match in short):
         return "h:mm"
     if any(match["fraction"] or int(match["first"]) > 24 for match in short):
         return "m:ss"
@@ -119,6 +130,27 @@ def _date_order(dates: Mapping[str, int], stack: Stack, stated: str | None) -> s
         dates[next(iter(pairs))],
         "may have the day or the month first. Use --time-format day-first or --time-format month-first.",
     )
+
+
+def _check_swapped(dates: Mapping[str, int], days: Mapping[str, int], stack: Stack) -> None:
+    """A spreadsheet that expects the other order makes dates of those up to the 12th, wrongly, and leaves the rest."""
+    converted = {date: _date(date, None) for date in dates if re.match(r"\d{4}", date)}
+    if not converted or any(date.day > 12 for date in converted.values()):
+        return
+    swapped = {text: (date.replace(month=date.day, day=date.month) - _EPOCH).days for text, date in converted.items()}
+    span, span_if_swapped = np.ptp(list(days.values())), np.ptp(list({**days, **swapped}.values()))
+    first = next((date for date in converted if swapped[date] != days[date]), None)
+    left = next((date for date in dates if re.match(r"\d\d?[-/.]\d", date)), None)
+    if first and left and span_if_swapped < span:
+        raise stack.refusal(
+            dates[first],
+            f"is mixed with dates written as text, such as {left!r}. A spreadsheet has probably swapped its day "
+            f"and month: the dates span {span} days, and would span {span_if_swapped}. Use the original export, or "
+            "retype all dates as year-month-day.",
+        )
+    if first and (left or (len(converted) == len(dates) > 2 and span_if_swapped < 12 < span)):
+        sign = f"stand beside others such as {left!r}" if left else "lie whole months apart"
+        stack.record.note(f"Dates such as {first!r} {sign}. Check that no spreadsheet has swapped day and month.")
 
 
 def _date(text: str, order: str | None) -> datetime.date:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from eoc_jax.readers.record import counted, listed, names, quoted
+from eoc_jax.readers.record import counted, file_names, listed, names, quoted
 
 
 def describe(reading: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -17,9 +17,13 @@ def describe(reading: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def _file(reading: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "File", reading["file"]
+    if "files" in reading:
+        yield "Files", file_names(reading["files"], 6)
+    for name, cause in reading.get("files_left_out", {}).items():
+        yield "Not read", f"{name!r}: {cause}"
     details = [reading["format"]]
     if "sheet" in reading:
-        details.append(f"sheet {quoted(reading['sheet'])}")
+        details.append(f"{'data frame' if reading['format'][0] == 'R' else 'sheet'} {quoted(reading['sheet'])}")
     if "separator" in reading:
         details.append(f"separated by {reading['separator']}s")
     details += [f"decimal {mark}" for mark in reading.get("decimal_marks", ())]
@@ -69,14 +73,20 @@ def _omissions(reading: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         )
     ties = reading["ties"]
     if ties["rows"]:
-        yield "Same time", f"{'kept' if ties['rule'] == 'keep' else 'left out'}: {_rows(ties['rows'])}"
+        yield "Same time", f"{'kept' if ties['rule'] == 'keep' else 'left out'}: {_places(ties)}"
     for entry in reading["left_out"]:
-        yield "Left out", f"{entry['reason']}: {_rows(entry['rows'])}"
+        yield "Left out", f"{entry['reason']}: {_places(entry)}"
     if not reading["left_out"]:
         yield "Left out", "nothing"
     # The last note sums up the rows left out, which stand above in full.
     for note in reading["notes"][: -1 if reading["left_out"] else None]:
         yield "Note", note
+
+
+def _places(entry: Mapping[str, Any]) -> str:
+    if "files" not in entry:
+        return _rows(entry["rows"])
+    return listed([f"{_rows(rows)} of {name!r}" for name, rows in entry["files"].items()], "; ")
 
 
 def _rows(rows: Sequence[int]) -> str:

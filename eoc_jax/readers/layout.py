@@ -1,5 +1,6 @@
 """Which column holds what, in the long and the wide layouts."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,10 @@ from eoc_jax.readers.columns import Family, Pool, point_of
 from eoc_jax.readers.options import Options
 from eoc_jax.readers.record import Record, names, quoted
 from eoc_jax.readers.table import Column, Table, as_cells, as_text
-from eoc_jax.readers.vocabulary import MEASURES, PARTS, heading, known_measure, plain
+from eoc_jax.readers.vocabulary import MEASURES, PARTS, heading, known_measure, plain, star_pattern
 from eoc_jax.study import IDENTITY
+
+ORDER = "order of rows"
 
 
 @dataclass
@@ -28,29 +31,40 @@ class Layout:
     measure_column: Column | None = None
     has_parts: bool = False
 
+    @property
+    def rating_columns(self) -> list[Column]:
+        """Those that the file has."""
+        return [column for columns in self.ratings.values() for column in columns if column.name]
+
 
 def find_layout(table: Table, options: Options, record: Record) -> Layout:
-    pool = Pool(table, options, record)
+    pool = Pool(table, record, options)
     identity = {role: column for role in IDENTITY if (column := pool.single(role, getattr(options, role)))}
-    if "participant" not in identity:
-        raise pool.lacking("participants", "--participant")
-    identity = {role: c for role, c in identity.items() if role == "participant" or c.filled.any()}
-    time = pool.family("time", options.time)
-    if options.time and not time:
-        raise pool.absent("--time", options.time)
+    time = {} if options.time_from_order else pool.family("time", options.time)
+    lacks_stated_time = bool(options.time) and not time
     measure_column = pool.measure_column()
     ratings, has_parts = _ratings(pool, bool(measure_column), options)
     if measure_column and not ratings["value"]:
         ratings = {}
-    if not ratings and (points := _bare_points(pool, time)):
+    is_starred = any("*" in name for name in options.measure) and not measure_column
+    if not ratings and not is_starred and (points := _bare_points(pool, time)):
         if len(options.measure) > 1 and not measure_column:
-            raise pool.absent("--measure", options.measure[0])
+            raise pool.absent("measure", options.measure[0])
         time, ratings = {}, {options.measure[0] if options.measure else "confidence": points}
-    if not ratings:
-        raise (
-            pool.absent("--measure", options.measure[0]) if options.measure else pool.lacking("ratings", "--measure")
-        )
-    layout = _arrange(identity, time, ratings, pool)
+    # Among several files, one without ratings is left out whatever else it lacks.
+    if not ratings and (record.name_among_files or "participant" in identity):
+        raise pool.absent("measure", options.measure[0], True) if options.measure else pool.lacking("measure")
+    for role in IDENTITY:
+        if role not in identity and getattr(options, role):
+            raise pool.absent(role, getattr(options, role))
+    if "participant" not in identity:
+        raise pool.lacking("participant")
+    if lacks_stated_time:
+        raise pool.absent("time", str(options.time))
+    identity = {role: c for role, c in identity.items() if role == "participant" or c.filled.any()}
+    if is_starred and not options.time and not any(set(family) <= set(time) for family in ratings.values()):
+        time = {}  # The star stands for the time, whatever a column that happens to be called `time` holds.
+    layout = _by_order(identity, ratings, pool) if options.time_from_order else _arrange(identity, time, ratings, pool)
     layout.measure_column, layout.has_parts = measure_column, has_parts
     date = _join_dates(layout, pool)
     _account(layout, table, date, options, record)
@@ -79,8 +93,8 @@ def _ratings(pool: Pool, stacked: bool, options: Options) -> tuple[dict[str, Fam
     if has_parts and (options.drop_incomplete or found.get("CI") == {}):
         found |= {part: found.get(part) or pool.family(part, None) for part in PARTS}
     lacking = [name for name, family in found.items() if not family and not (name == "CI" and has_parts)]
-    if lacking and any(found.values()):
-        raise pool.absent("--measure", lacking[0])
+    if lacking and any(found.values()) and not pool.record.name_among_files:
+        raise pool.absent("measure", lacking[0])
     return {name: family for name, family in found.items() if family}, has_parts
 
 
@@ -115,7 +129,8 @@ def _arrange(identity: dict[str, Column], time: Family, ratings: dict[str, Famil
             raise pool.several([time[""], time["#2"]], "time")
         return Layout("long", identity, [time[""]], {name: [family[""]] for name, family in ratings.items()})
     if "" not in time and points != [""]:
-        points = [point for point in points if point]
+        ratings = {name: _all_numbered(family, record) for name, family in ratings.items()}
+        points = list(dict.fromkeys(point for family in ratings.values() for point in family if point))
     if time:
         kind = "wide, a column of times for each report"
         if lone := [c.name for family in ratings.values() for p, c in family.items() if p in points and p not in time]:
@@ -124,17 +139,86 @@ def _arrange(identity: dict[str, Column], time: Family, ratings: dict[str, Famil
     else:
         kind = "wide, a column for each time"
         if any(not point or point.startswith("#") for point in points):
-            raise pool.lacking("times", "--time")
-        titles = {point: column.name for family in ratings.values() for point, column in family.items()}
-        times = [Column(titles[point], _constant(point, count)) for point in points]
+            raise pool.lacking("time")
+        named = {point: column for family in ratings.values() for point, column in family.items() if point}
+        times = [Column(named[point].name, _constant(point, count), unit=_unit(named[point])) for point in points]
         pool.table.columns += times
-        record.note(f"The times were taken from the names of the columns: {names(titles.values(), 4)}.")
-    blank = Column("", np.full(count, np.nan))
+        record.note(f"The times were taken from the names of the columns: {names((c.name for c in times), 4)}.")
+        _note_second_number(list(named.values()), pool)
+    return _wide(kind, identity, times, points, ratings, pool)
+
+
+def _by_order(identity: dict[str, Column], ratings: dict[str, Family], pool: Pool) -> Layout:
+    """The times are counted once each row's person is known. A wide table's columns count from left to right."""
+    if not (pool.options and any("*" in name for name in pool.options.measure)):
+        ratings = {name: {"": f[""]} if "" in f and _is_long(identity) else f for name, f in ratings.items()}
+    place = {column: index for index, column in enumerate(pool.table.columns)}
+    ordered = {name: sorted(family.values(), key=place.__getitem__) for name, family in ratings.items()}
+    ratings = {name: {str(n): column for n, column in enumerate(columns)} for name, columns in ordered.items()}
+    points = [str(number) for number in range(max(map(len, ordered.values())))]
+    times = [Column(ORDER, np.zeros(len(pool.table.rows))) for _ in points]
+    pool.table.columns += times
+    if len(points) == 1:
+        return Layout("long", identity, times, ordered)
+    if len({len(columns) for columns in ordered.values()}) > 1:
+        raise pool.record.refusal("its measures differ in their number of columns. Leave out --time-from-order.")
+    return _wide("wide, a column for each time", identity, times, points, ratings, pool)
+
+
+def _is_long(identity: dict[str, Column]) -> bool:
+    return bool(pd.DataFrame({role: column.cells for role, column in identity.items()}).duplicated().any())
+
+
+def _wide(
+    kind: str,
+    identity: dict[str, Column],
+    times: list[Column],
+    points: list[str],
+    ratings: dict[str, Family],
+    pool: Pool,
+) -> Layout:
+    blank = Column("", np.full(len(pool.table.rows), np.nan))
     columns = {name: [family.get(point, blank) for point in points] for name, family in ratings.items()}
     columns = {name: found for name, found in columns.items() if any(c is not blank for c in found)}
     pool.table.columns.append(blank)  # Columns that we make belong to the table, and lose rows with it.
     pool.table.padded = True
     return Layout(kind, identity, times, columns)
+
+
+def _all_numbered(family: Family, record: Record) -> Family:
+    """Settle a column without a number that stands among numbered ones."""
+    numbered = {point: column for point, column in family.items() if point}
+    if "" not in family or not numbered or "#2" in family:
+        return family
+    bare, first = family[""], next(iter(numbered))
+    # This is how pandas and R rename the repeats of one name.
+    if "0" not in numbered and all(column.name == f"{bare.name}.{point}" for point, column in numbered.items()):
+        return {"0": bare, **numbered}
+    if first in ("1", "2") and numbered[first].position == bare.position + 1:
+        raise record.refusal(
+            f"the column {quoted(bare.name)} has no number, unlike {quoted(numbered[first].name)} beside it. If it is "
+            "the first report, use --time-from-order; if not, name the others as "
+            f"--measure {quoted(numbered[first].name.replace(first, '*'))}."
+        )
+    record.note(f"The column {quoted(bare.name)} has no number for its time, unlike its kin, and was not read.")
+    return family
+
+
+def _note_second_number(columns: list[Column], pool: Pool) -> None:
+    """`MOOD1_1, MOOD1_2` may be two items of one occasion, if `MOOD2_1` exists too."""
+    if pool.options and any("*" in name for name in pool.options.measure):
+        return
+    if found := re.fullmatch(r"(\D*)\d+(\D+\d+)", columns[0].name):
+        pattern = f"{found[1]}*{found[2]}"
+        if any(star_pattern(pattern).fullmatch(column.name) for column in pool.free):
+            pool.record.note(
+                f"The last number in {quoted(columns[0].name)} was taken for the time. If the first is the time, "
+                f"use --measure {quoted(pattern)}."
+            )
+
+
+def _unit(column: Column) -> str:
+    return column.unit if column.unit and column.unit in column.name else ""
 
 
 def _constant(point: str, count: int) -> np.ndarray:
@@ -169,5 +253,8 @@ def _account(layout: Layout, table: Table, date: Column | None, options: Options
         ignored_columns=ignored,
     )
     passed_over = {heading(name).key for name in (*options.ignore, *(MEASURES if options.measure else ()))}
-    if unexpected := [name for name in ignored if not passed_over & set(heading(name)[:2])]:
+    passed_over |= {heading(name).key for name, _ in options.where}
+    is_raw_export = ", from " in record.decided.get("format", "") and "Qualtrics" not in record.decided["format"]
+    unexpected = [name for name in ignored if not passed_over & set(heading(name)[:2])]
+    if unexpected and not (is_raw_export and options.measure):
         record.note(f"Columns not used: {names(unexpected, 8)}. --measure names a column of ratings.")

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Shaped
 
 from eoc_jax.readers.limits import check_limit
 from eoc_jax.readers.options import Options
-from eoc_jax.readers.people import as_names
 from eoc_jax.readers.record import Record, names, quoted
 from eoc_jax.readers.table import Column, Table
 from eoc_jax.readers.vocabulary import MEASURES, PARTS, known_measure, plain
@@ -15,12 +15,12 @@ from eoc_jax.readers.vocabulary import MEASURES, PARTS, known_measure, plain
 
 def row_measures(column: Column, table: Table, record: Record) -> Shaped[np.ndarray, " rows"]:
     """The measure that each row names."""
-    found = as_names(column, record)
-    if (blank := np.asarray(found == "")).any():
-        place = f"row {table.rows[blank.argmax()]}"
+    codes, found = pd.factorize(column.cells)
+    if (blank := column.cells == "").any():
+        place = record.row(table.rows[blank.argmax()])
         raise record.refusal("the measure has no name. Write it in every row.", place)
-    check_limit("measures", len(found.categories), record)
-    return np.array([known_measure(name) or name for name in found.categories], object)[found.codes]
+    check_limit("measures", len(found), record)
+    return np.array([known_measure(name) or name for name in found], object)[codes]
 
 
 def wanted_measures(found: Sequence[str], options: Options, record: Record) -> list[str]:
@@ -32,7 +32,9 @@ def wanted_measures(found: Sequence[str], options: Options, record: Record) -> l
     for stated in options.measure:
         exact = [name for name in offered if name in (stated, known_measure(stated))]
         if not (matches := exact or [name for name in offered if plain(name) == plain(stated)]):
-            raise record.refusal(f"--measure {quoted(stated)} is not among its measures, {names(offered)}.")
+            raise record.refusal(
+                f"--measure {quoted(stated)} is not among its measures, {names(offered)}.", measure=offered
+            )
         wanted.append(matches[0])
     return list(dict.fromkeys(wanted))
 

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from jaxtyping import Float
+import pandas as pd
+from jaxtyping import Bool, Float
 
 from eoc_jax.readers.options import Options
-from eoc_jax.readers.record import quoted
-from eoc_jax.readers.table import Cell, Stack
+from eoc_jax.readers.record import FILE_STRIDE, quoted
+from eoc_jax.readers.table import Cell, Stack, as_text
 
-_MISSING = ("", "na", "n/a", "n.a.", "nan", "nat", ".", "-", "null", "none", "<na>", "#n/a", "#null!")
+_MISSING = ("", "na", "n/a", "n.a.", "nan", "nat", ".", "-", "null", "none", "<na>", "#n/a", "#null!", "undefined")
 _SIGNS = str.maketrans("−–‒‐－＋．，\xa0\u202f\u2009’", "-----+.,   '")
 # The common case, which only a decimal point explains: no thousands mark is followed by other than 3 digits.
 _PLAIN = re.compile(r"-?\d+(?:\.(?:\d\d?|\d{4,}))?")
@@ -38,14 +39,41 @@ def parse_numbers(
     stack: Stack, others: Sequence[Stack], options: Options, complaint: str
 ) -> Float[np.ndarray, " cells"]:
     """The stack's numbers, with NaN where missing. `others` may show which decimal mark the file uses."""
+    separators = np.array([file.decided.get("separator", "") for file in stack.record.files])
+    values = np.empty(len(stack.codes))
+    if len(set(separators)) > 1:
+        # Files that were saved in different ways say nothing about each other's decimal marks.
+        for separator in set(separators):
+            rows = separators[stack.rows // FILE_STRIDE] == separator
+            kin = [other.part(rows) for other in others]
+            values[np.tile(rows, len(stack.columns))] = _parsed(stack.part(rows), kin, separator, options, complaint)
+    else:
+        values = _parsed(stack, others, stack.record.decided.get("separator", ""), options, complaint)
+    percent = np.array([isinstance(cell, str) and cell.endswith("%") for cell in stack.distinct], bool)
+    if percent.any() and (abs(values[~percent[stack.codes]]) > 0).any():
+        raise stack.refusal(int(percent.argmax()), "is a percentage among plain numbers. Write all alike.")
+    return values
+
+
+def as_numbers(cells: np.ndarray) -> Float[np.ndarray, " cells"]:
+    """A rough reading, for guesses about a column: NaN where a cell is no number."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return np.array([_either(cell) for cell in distinct], float)[codes]
+
+
+def is_missing(cells: np.ndarray) -> Bool[np.ndarray, " cells"]:
+    return np.array([as_text(cell).casefold() in _MISSING for cell in cells], bool)
+
+
+def _parsed(stack: Stack, others: Sequence[Stack], separator: str, options: Options, complaint: str) -> np.ndarray:
     is_text = stack.distinct.dtype == object
-    values = _from_cells(stack, others, options, complaint) if is_text else stack.distinct
+    values = _from_cells(stack, others, separator, options, complaint) if is_text else stack.distinct
     if (huge := np.flatnonzero(abs(values) > _LARGEST)).size:
         raise stack.refusal(int(huge[0]), complaint)
     return values[stack.codes] + 0.0  # Adding 0 turns -0 into 0.
 
 
-def _from_cells(stack: Stack, others: Sequence[Stack], options: Options, complaint: str) -> np.ndarray:
+def _from_cells(stack: Stack, others: Sequence[Stack], separator: str, options: Options, complaint: str) -> np.ndarray:
     point, comma = _readings(stack.distinct)
     absent = missing_words(options)
     for index in np.flatnonzero(np.isnan(point) & np.isnan(comma)):
@@ -53,14 +81,11 @@ def _from_cells(stack: Stack, others: Sequence[Stack], options: Options, complai
         if isinstance(cell, str) and cell.translate(_SIGNS).casefold() not in absent and cell.casefold() not in absent:
             formula = " Open the file in Excel and save it, to calculate it." if cell.startswith("=") else ""
             raise stack.refusal(int(index), complaint + formula)
-    percent = np.array([isinstance(cell, str) and cell.endswith("%") for cell in stack.distinct], bool)
     values = np.where(np.isnan(point), comma, point)
-    if percent.any() and (abs(values[~percent]) > 0).any():
-        raise stack.refusal(int(percent.argmax()), "is a percentage among plain numbers. Write all alike.")
     marks = _marks(point, comma)
     if (unsure := np.flatnonzero((point < comma) | (point > comma))).size:
         mark = options.decimal or (marks.copy().pop() if len(marks) == 1 else None)
-        mark = mark or (None if marks else _mark_of_file(stack, unsure, values, others))
+        mark = mark or (None if marks else _mark_of_file(stack, unsure, values, others, separator))
         first = unsure[0]
         if mark is None:
             raise stack.refusal(
@@ -77,12 +102,13 @@ def _from_cells(stack: Stack, others: Sequence[Stack], options: Options, complai
     return values
 
 
-def _mark_of_file(stack: Stack, unsure: np.ndarray, values: np.ndarray, others: Sequence[Stack]) -> str | None:
+def _mark_of_file(
+    stack: Stack, unsure: np.ndarray, values: np.ndarray, others: Sequence[Stack], separator: str
+) -> str | None:
     """Settle `1.234` or `1,234` by the rest of the file, but only ever as a decimal, not as thousands."""
     written = {"point" if "." in stack.distinct[index].translate(_SIGNS) else "comma" for index in unsure}
     texts = (other.distinct for other in others if other.distinct.dtype == object)
     elsewhere = {mark for distinct in texts for mark in _marks(*_readings(distinct))}
-    separator = stack.record.decided.get("separator")
     if not elsewhere and separator != "semicolon":
         hundreds = (abs(np.delete(values, unsure)) >= 100).any()  # As in 600, 900, 1.200.
         elsewhere = {"point"} if separator == "comma" or not hundreds else set()
@@ -118,6 +144,6 @@ def _reading(cell: Cell) -> tuple[float, float]:
     return point, comma
 
 
-def _either(text: str) -> float:
+def _either(text: Cell) -> float:
     point, comma = _reading(text)
     return comma if math.isnan(point) else point

@@ -2,12 +2,14 @@
 
 import codecs
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from eoc_jax.errors import InputError
 
-TimeFormat = Literal["number", "h:mm", "m:ss", "day-first", "month-first", "excel", "epoch-s", "epoch-ms"]
+TimeFormat = Literal["number", "h:mm", "m:ss", "day-first", "month-first", "excel", "datenum", "epoch-s", "epoch-ms"]
 Origin = Literal["group", "participant", "study", "none"]
 Ties = Literal["keep", "drop"]
 DecimalMark = Literal["point", "comma"]
@@ -31,8 +33,10 @@ class Options:
     condition: str | None
     measure: tuple[str, ...]
     ignore: tuple[str, ...]
+    where: tuple[tuple[str, str], ...]
     scale: tuple[float, float] | None
     missing: tuple[str, ...]
+    time_from_order: bool
     time_unit: str | None
     time_format: str | None
     origin: str | None
@@ -54,11 +58,46 @@ class Options:
             given[name] = None if given[name] is None else str(given[name])
         for name in ("measure", "ignore", "missing"):
             given[name] = _several(given[name])
+        for name in ("measure", "ignore"):
+            if not all(map(str.strip, given[name])):
+                raise InputError(f"--{name} is empty. Give it the name of a column.")
         if given["scale"] is not None:
             given["scale"] = _ends(given["scale"])
         if given["encoding"] is not None:
             given["encoding"] = _codec(given["encoding"])
+        given["where"] = _pairs(given["where"])
+        if given["time_from_order"] and given["time"] is not None:
+            raise InputError("--time and --time-from-order both say what the times are. Leave out one.")
+        for pattern in (given["time"] or "", *given["measure"]):
+            if re.search(r"\*[^*]+\*", pattern.strip("*")):
+                raise InputError(f"{pattern!r} has more than one star. Put one star where the time is: 'VAS*_2'.")
         return cls(**given)
+
+    @property
+    def roles_named(self) -> tuple[str, ...]:
+        """The names given for the participant, time, group, condition and measures."""
+        return tuple(filter(None, (self.participant, self.time, self.group, self.condition, *self.measure)))
+
+    @property
+    def columns_named(self) -> tuple[str, ...]:
+        return (*self.roles_named, *(name for name, _ in self.where))
+
+    def changed(self, keywords: Mapping[str, Any]) -> "Options":
+        """With these keywords of `read_study` in the place of its own."""
+        as_given = vars(self) | {"where": [f"{name}={value}" for name, value in self.where]}
+        return self.checked(**as_given | dict(keywords))
+
+
+def _pairs(where: Any) -> tuple[tuple[str, str], ...]:
+    if isinstance(where, Mapping):
+        if empty := [name for name, values in where.items() if not _several(values)]:
+            raise InputError(f"--where has no value for the column {empty[0]!r}. Give at least one.")
+        return tuple((str(name), value) for name, values in where.items() for value in _several(values))
+    parts = [text.partition("=") for text in _several(where)]
+    for name, sign, value in parts:
+        if not sign or not name.strip() or name.endswith(("!", "<", ">")):
+            raise InputError(f"--where takes COLUMN=VALUE, such as task=rating, not {name + sign + value!r}.")
+    return tuple((name.strip(), value) for name, _, value in parts)
 
 
 def _several(given: Any) -> tuple[str, ...]:

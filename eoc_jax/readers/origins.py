@@ -9,6 +9,8 @@ from eoc_jax.readers.table import Stack, as_text
 from eoc_jax.readers.times import Times
 
 _PAUSE_SECONDS = 600
+_HALF_A_DAY = 43_200
+_EACH_PARTICIPANT = "each participant's first report"
 
 
 def from_origin(
@@ -20,11 +22,13 @@ def from_origin(
     if origin == "none" or np.isnan(times.values).all():
         return times.values
     if origin == "participant":
-        block, rule = numbered(who, *who), "each participant's first report"
+        block, rule = numbered(who, *who), _EACH_PARTICIPANT
     elif origin == "study":
         block, rule = numbered(who), "the first report in the file"
     else:
         block, rule = _discussions(times, who)
+        if stated is None:
+            block, rule = _unless_staggered(times.values, who, block, rule, record)
     grouped = pd.Series(np.nan_to_num(times.values, nan=np.inf)).groupby(block)
     firsts = grouped.idxmin()[np.isfinite(grouped.min())]
     record.decided.update(origin=rule, origins=[as_text(stack.cell(position)) for position in firsts])
@@ -55,6 +59,28 @@ def _discussions(times: Times, who: pd.DataFrame) -> tuple[np.ndarray, str]:
         return group, rule
     block = _overlapping(times.values, numbered(who.assign(group=group), "group", "condition"), group, 0)
     return block, rule + (" in each condition" if len(set(block)) > len(set(group)) else "")
+
+
+def _unless_staggered(
+    time: np.ndarray, who: pd.DataFrame, block: np.ndarray, rule: str, record: Record
+) -> tuple[np.ndarray, str]:
+    """People who enrol one after another overlap in a chain, although they never shared a start."""
+    person = numbered(who, *who)
+    spans = pd.DataFrame({"time": time, "block": block}).groupby(person)
+    people = spans.agg(block=("block", "first"), start=("time", "min"), end=("time", "max"))
+    together = people.groupby("block")
+    stagger = together["start"].max() - together["start"].min()
+    never_met = together["start"].max() > together["end"].min()
+    if "group" not in who and (never_met & (stagger > _HALF_A_DAY)).any():
+        return person, _EACH_PARTICIPANT
+    length = (people["end"] - people["start"]).groupby(people["block"]).median()
+    if (late := stagger[stagger > np.maximum(_PAUSE_SECONDS, length / 10)]).size:
+        apart = f"{late.max() / 3600:.0f} hours" if late.max() > 7200 else f"{late.max() / 60:.0f} minutes"
+        record.note(
+            f"People who share time 0 gave their first reports up to {apart} apart. If each began on their own, "
+            "use --origin participant."
+        )
+    return block, rule
 
 
 def _overlapping(time: np.ndarray, block: np.ndarray, within: np.ndarray, pause: float) -> np.ndarray:

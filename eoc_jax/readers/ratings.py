@@ -5,11 +5,12 @@ import re
 import numpy as np
 from jaxtyping import Bool, Float
 
-from eoc_jax.readers.record import quoted
+from eoc_jax.readers.record import Record, names, quoted
 from eoc_jax.readers.table import Stack
 
 COMPLAINT = "is not a number. Correct it, or use --missing if it marks a missing rating."
 _CODES = (77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9998, 9999, 99_999, 999_999)
+_PROPORTIONS = " They may be proportions, such as 0.7 for 70%: then use --scale 0 1, or multiply them out."
 _NO_ANSWER = re.compile(r"missing|refused|no (answer|response)|do(n.t| not) know|not applicable", re.I)
 
 
@@ -25,13 +26,18 @@ def check_ratings(
     def first(rating: float) -> int:
         return int(np.argmax(mine & (values == rating)))
 
+    if len(ratings) == 1 and ratings[0] == 0 and (mine & (values == 0)).sum() > 2:
+        stack.record.note(
+            f"Every rating is 0, from {stack.place(first(0))} on. If formulas gave them, have them calculated again."
+        )
     if scale is not None:
         slack = 1e-9 * (scale[1] - scale[0])
         if (outside := mine & ((values < scale[0] - slack) | (values > scale[1] + slack))).any():
             raise stack.refusal_at(
                 int(outside.argmax()),
                 f"is outside the scale of {scale[0]:g} to {scale[1]:g}. Correct it or --scale; if it marks "
-                f"a missing rating, use --missing {values[outside][0]:g}.",
+                f"a missing rating, use --missing {values[outside][0]:g}."
+                + (_PROPORTIONS if 0 < abs(ratings).max() <= 1 < scale[1] else ""),
             )
         return
     coded = np.isin(abs(ratings), _CODES) | (ratings == -9)
@@ -43,11 +49,34 @@ def check_ratings(
             f"looks like a code for a missing rating. If so, use --missing {code:g}; "
             "if it is a rating, state the ends of the scale with --scale.",
         )
-    if (odd := _doubtful(ratings, values[mine])) is not None:
+    if odd := _doubtful(ratings, values[mine]):
+        likewise = f" So {'was' if len(odd) == 2 else 'were'} {names(odd[1:])}." if odd[1:] else ""
         stack.record.note(
-            f"The rating {quoted(odd)} in {stack.place(first(odd))} lies far from the rest, and was kept. "
-            f"If it marks a missing rating, use --missing {odd:g}."
+            f"The rating {quoted(odd[0])} in {stack.place(first(odd[0]))} lies far from the rest, and was kept."
+            f"{likewise} If it marks a missing rating, use {' '.join(f'--missing {code:g}' for code in odd)}."
         )
+
+
+def check_scale_is_used(
+    values: Float[np.ndarray, " cells"], measure: str, scale: tuple[float, float], record: Record
+) -> None:
+    """On a scale that is far too wide, any change would count as negligible."""
+    given = values[~np.isnan(values)]
+    ratings, (low, high) = np.unique(given), scale
+    if len(ratings) < 2:
+        return
+    enough = len(given) >= 6 and len(ratings) >= 3
+    if abs(ratings).max() <= 1 and (ratings % 1 > 0).any() and high >= (5 if enough else 20):
+        cause = _PROPORTIONS
+    elif enough and (ratings[-1] - low <= (high - low) / 10 or np.ptp(ratings) < (high - low) / 50):
+        cause = " They were probably given on another scale: correct --scale, or leave it out."
+    else:
+        return
+    raise record.refusal(
+        f"the ratings of {measure} lie between {ratings[0]:g} and {ratings[-1]:g}, a sliver of the scale of "
+        f"{low:g} to {high:g}.{cause}",
+        scale=(0, 1) if cause is _PROPORTIONS and ratings[0] >= 0 else None,
+    )
 
 
 def _stands_apart(code: float, others: np.ndarray) -> bool:
@@ -57,14 +86,32 @@ def _stands_apart(code: float, others: np.ndarray) -> bool:
     return bool(abs(code) > 3 * abs(others).max() or code < 0 <= others.min())
 
 
-def _doubtful(ratings: np.ndarray, values: np.ndarray) -> float | None:
-    """A rating that may be a code or a slip, but may as well be real."""
+def _doubtful(ratings: np.ndarray, values: np.ndarray) -> list[float]:
+    """Ratings that may be codes or slips, but may as well be real."""
     if len(ratings) < 3:
-        return None
-    if ratings[0] == -1 and ratings[1] >= 1:
-        return -1.0
-    if ratings[-1] == 9 and ratings[-2] <= 7:
-        return 9.0
+        return []
     low, high = np.nanquantile(values, [0.1, 0.9], method="nearest")
     far = ratings[(ratings > high + 5 * (high - low)) | (ratings < low - 5 * (high - low))]
-    return float(far[abs(far).argmax()]) if far.size and high > low else None
+    odd = [far[abs(far).argmax()]] if far.size and high > low else []
+    # A scale seldom has just a few whole numbers below zero, with a gap above them.
+    negative, rest = ratings[ratings < 0], ratings[ratings >= 0]
+    if 0 < len(negative) <= 3 and len(rest) > len(negative) and not (negative % 1).any():
+        odd += list(negative) if rest[0] - negative[-1] > 1 or rest[-1] > 20 else []
+    if ratings[-1] == 9 and ratings[-2] <= 7:
+        odd.append(9.0)
+    rest = ratings[~np.isin(ratings, odd)]
+    below = -_beyond_a_gap(-rest[::-1])
+    for apart in (_beyond_a_gap(rest), below[below < 0]):
+        if 3 * np.isin(values, apart).sum() <= np.isfinite(values).sum():
+            odd += list(apart)
+    return [float(rating) for rating in dict.fromkeys(odd)]
+
+
+def _beyond_a_gap(ratings: np.ndarray) -> np.ndarray:
+    """Up to three whole numbers at the top, past a gap of several steps and of half the range of the others."""
+    most = min(3, (len(ratings) - 1) // 2) if len(ratings) <= 25 else 1  # A slider may have a long, thin tail.
+    for count in range(most, 0, -1):
+        rest, top = ratings[:-count], ratings[-count:]
+        if not (top % 1).any() and top[0] - rest[-1] >= max(3 * np.median(np.diff(rest)), np.ptp(rest) / 2):
+            return top
+    return ratings[:0]

@@ -12,14 +12,15 @@ from jaxtyping import Bool, Float
 
 from eoc_jax.readers import rules
 from eoc_jax.readers.census import take_census
-from eoc_jax.readers.layout import Layout, find_layout
-from eoc_jax.readers.limits import check_limit
+from eoc_jax.readers.joining import check_shared_people
+from eoc_jax.readers.layout import Layout
 from eoc_jax.readers.measures import row_measures, stated_scales, wanted_measures
 from eoc_jax.readers.numerals import missing_codes, parse_numbers
 from eoc_jax.readers.options import Options
 from eoc_jax.readers.origins import from_origin, numbered
+from eoc_jax.readers.parts import Part
 from eoc_jax.readers.people import read_people
-from eoc_jax.readers.ratings import COMPLAINT, check_ratings
+from eoc_jax.readers.ratings import COMPLAINT, check_ratings, check_scale_is_used
 from eoc_jax.readers.record import Record
 from eoc_jax.readers.table import Stack, Table
 from eoc_jax.readers.times import parse_times
@@ -35,14 +36,10 @@ class _Ratings(NamedTuple):
     mine: Bool[np.ndarray, " occasions"]
 
 
-def to_study(table: Table, options: Options, record: Record) -> Study:
-    """The study, with all that was decided left in `record`."""
-    count = len(table.rows)
-    layout = find_layout(table, options, record)
-    check_limit("ratings", count * len(layout.times) * len(layout.ratings), record)
-    who = read_people(table, layout, record) if count else pd.DataFrame()
-    if who.empty:
-        raise record.refusal("it has column names, but no rows of data. Export the data again.")
+def to_study(part: Part, options: Options) -> Study:
+    """The study, with all that was decided left in the part's record."""
+    table, layout, record = part.table, part.layout, part.record
+    who = read_people(table, layout, record)
     who = who.iloc[np.tile(np.arange(len(who)), len(layout.times))].reset_index(drop=True)
     occasions, ratings = _parse(table, layout, who, options, record)
 
@@ -50,6 +47,9 @@ def to_study(table: Table, options: Options, record: Record) -> Study:
     scales = stated_scales(list(ratings), layout.has_parts or set(PARTS) <= set(ratings), options)
     needed = {*wanted, *(PARTS if options.drop_incomplete or "CI" in wanted else ())}
     ratings = {name: found for name, found in ratings.items() if name in needed}
+    for found in ratings.values() if record.files else ():
+        rated = found.mine & ~np.isnan(found.values) & occasions["time"].notna()
+        check_shared_people(occasions[rated], who, options.time_from_order, record)
     reports = pd.concat(_checked(occasions, ratings, scales, table.padded, record), ignore_index=True)
     reports = rules.applied(reports, "CI" in wanted, options, record)
     reports = reports[reports["measure"].isin(wanted)]
@@ -61,7 +61,7 @@ def to_study(table: Table, options: Options, record: Record) -> Study:
         time_unit=record.decided["time_unit"],
         stated_scales={name: scales[name] for name in wanted if name in scales},
     )
-    take_census(study, count, record)
+    take_census(study, part.rows, record)
     return study
 
 
@@ -69,10 +69,19 @@ def _parse(
     table: Table, layout: Layout, who: pd.DataFrame, options: Options, record: Record
 ) -> tuple[pd.DataFrame, dict[str, _Ratings]]:
     """The occasions, and each measure's ratings on them."""
+    person = numbered(who, *who)
+    measure = (
+        np.tile(row_measures(layout.measure_column, table, record), len(layout.times))
+        if layout.measure_column
+        else None
+    )
+    if options.time_from_order:
+        _count_rows(
+            layout, table, person if measure is None else numbered(who.assign(measure=measure), *who, "measure")
+        )
     clock = Stack(layout.times, table.rows, record)
     stacks = {name: Stack(columns, table.rows, record) for name, columns in layout.ratings.items()}
     every_stack = [clock, *stacks.values()]
-    person = numbered(who, *who)
     sitting = numbered(who, "group", "condition") if "group" in who else person
     times = parse_times(clock, person, sitting, every_stack, options)
     occasions = pd.DataFrame(
@@ -85,14 +94,22 @@ def _parse(
     )
     record.decided["missing_codes"] = list(options.missing)
     ratings = {name: _parse_ratings(stack, every_stack, options) for name, stack in stacks.items()}
-    if layout.measure_column is None:
+    if measure is None:
         return occasions, ratings
     # With a row for each measure, ratings belong together by their time, and ties by their turn.
-    measure = np.tile(row_measures(layout.measure_column, table, record), len(layout.times))
     turn = occasions.groupby(["person", "time", measure], dropna=False).cumcount()
     occasions["occasion"] = occasions.groupby(["person", "time", turn], dropna=False).ngroup()
     [shared] = ratings.values()
     return occasions, {name: shared._replace(mine=measure == name) for name in pd.unique(measure)}
+
+
+def _count_rows(layout: Layout, table: Table, series: np.ndarray) -> None:
+    """Number each series' occasions from 1: row after row, and from left to right within a row."""
+    order = np.argsort(np.tile(table.rows, len(layout.times)), kind="stable")
+    counts = np.empty(len(order))
+    counts[order] = pd.Series(order).groupby(series[order]).cumcount() + 1
+    for column, cells in zip(layout.times, np.split(counts, len(layout.times)), strict=True):
+        column.cells = cells
 
 
 def _parse_ratings(stack: Stack, others: Sequence[Stack], options: Options) -> _Ratings:
@@ -114,6 +131,8 @@ def _checked(
     missing = record.decided["missing_ratings"] = {}
     for name, (stack, values, mine) in ratings.items():
         check_ratings(values, mine, scales.get(name), stack)
+        if name in scales and name != "CI":  # A difference may well be small.
+            check_scale_is_used(values[mine], name, scales[name], record)
         absent = mine & in_use & np.isnan(values)
         missing[name] = int(absent.sum())
         record.leave_out(occasions["row"][absent], f"a missing rating of {name}")

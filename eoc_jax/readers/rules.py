@@ -47,7 +47,7 @@ def _compare_ci(reports: pd.DataFrame, record: Record) -> None:
         how = (
             "is CII - CIF, the reverse of ours"
             if reverse
-            else f"is not CIF - CII, first in row {own['row'][differs].min()}"
+            else f"is not CIF - CII, first in {record.row(own['row'][differs].min())}"
         )
         record.note(f"The file's own CI was used, and it {how}. To derive CI instead, use --ignore CI.")
 
@@ -55,7 +55,7 @@ def _compare_ci(reports: pd.DataFrame, record: Record) -> None:
 def _settle_ties(reports: pd.DataFrame, rule: str, record: Record) -> None:
     rated = reports.dropna(subset=["time", "value"])
     tied = rated[rated.duplicated(["person", "measure", "time"], keep=False)]
-    record.decided["ties"] = {"rule": rule, "rows": sorted(set(tied["row"].tolist()))}
+    record.decided["ties"] = {"rule": rule, **record.located(set(tied["row"].tolist()))}
     if rule == "drop":
         reports.loc[tied.index, "value"] = np.nan
         record.leave_out(tied["row"], "several reports at one time")
@@ -63,7 +63,7 @@ def _settle_ties(reports: pd.DataFrame, rule: str, record: Record) -> None:
         restarts = " If time starts again in each run, name the column of runs with --condition."
         record.note(
             f"{counted(tied['occasion'].nunique(), 'report')} share a time within a series, "
-            f"first in row {tied['row'].min()}. All were kept. To drop them as the paper does: --ties drop."
+            f"first in {record.row(tied['row'].min())}. All were kept. To drop them as the paper does: --ties drop."
             + (restarts if 2 * len(tied) > len(rated) else "")
         )
 

@@ -4,8 +4,9 @@ A cell is text or a number. An empty cell is `""`, or NaN in a column of numbers
 """
 
 import datetime
+import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 from numbers import Real
 from typing import Any
@@ -19,18 +20,44 @@ from eoc_jax.readers.limits import check_shape
 from eoc_jax.readers.record import Record, quoted
 
 Cell = str | float
+UNCALCULATED = " (not calculated)"  # Ends the text of a formula that has no result.
+UNCALCULATED_COMPLAINT = (
+    "is a formula that was never calculated. Open the file in Excel and save it; "
+    "in LibreOffice, press Ctrl+Shift+F9 before you save."
+)
 _CHUNK_ROWS = 256
 
 
 @dataclass(eq=False)
 class Column:
-    """`label` is a second name, such as a question's text; `unit` is what the format says beside the name."""
+    """A name and its cells.
+
+    Attributes:
+        label: A second name, such as a question's text.
+        unit: What the format says beside the name.
+        alias: The experimenter's own part of a name that a program made: `sure` in `sure.response`.
+        position: Its place in a sheet, from 1.
+        copied: The cells that were filled from a merged cell above.
+        titles: Each cell's column in its file, where several were joined into this one.
+    """
 
     name: str
     cells: Shaped[np.ndarray, " rows"]
     label: str = ""
     unit: str = ""
     value_labels: Mapping[Cell, str] = field(default_factory=dict)
+    alias: str = ""
+    position: int = 0
+    copied: Bool[np.ndarray, " rows"] | None = None
+    titles: Shaped[np.ndarray, " rows"] | None = None
+
+    def title(self, index: int) -> str:
+        return self.name if self.titles is None else self.titles[index]
+
+    def keep(self, kept: np.ndarray) -> None:
+        self.cells = self.cells[kept]
+        self.copied = None if self.copied is None else self.copied[kept]
+        self.titles = None if self.titles is None else self.titles[kept]
 
     @property
     def filled(self) -> Bool[np.ndarray, " rows"]:
@@ -45,11 +72,15 @@ class Table:
     rows: Int[np.ndarray, " rows"]
     padded: bool = False
 
+    @property
+    def size(self) -> int:
+        return len(self.rows) * len(self.columns)
+
     def keep(self, kept: Bool[np.ndarray, " rows"]) -> None:
         if not kept.all():
             self.rows = self.rows[kept]
             for column in self.columns:
-                column.cells = column.cells[kept]
+                column.keep(kept)
 
 
 class Stack:
@@ -61,15 +92,24 @@ class Stack:
             np.concatenate([column.cells for column in columns]), use_na_sentinel=False
         )
 
+    def part(self, kept: Bool[np.ndarray, " rows"]) -> "Stack":
+        columns = [replace(column) for column in self.columns]
+        for column in columns:
+            column.keep(kept)
+        return Stack(columns, self.rows[kept], self.record)
+
     def place(self, position: int) -> str:
         column, row = divmod(position, len(self.rows))
-        return f"row {self.rows[row]}, column {quoted(self.columns[column].name)}"
+        return f"{self.record.row(self.rows[row])}, column {quoted(self.columns[column].title(row))}"
 
     def cell(self, position: int) -> Cell:
         return self.distinct[self.codes[position]]
 
-    def refusal_at(self, position: int, complaint: str) -> InputError:
-        return self.record.refusal(f"{quoted(self.cell(position))} {complaint}", self.place(position))
+    def refusal_at(self, position: int, complaint: str, **to_try: Any) -> InputError:
+        cell = self.cell(position)
+        if isinstance(cell, str) and cell.endswith(UNCALCULATED):
+            cell, complaint = cell.removesuffix(UNCALCULATED), UNCALCULATED_COMPLAINT
+        return self.record.refusal(f"{quoted(cell)} {complaint}", self.place(position), **to_try)
 
     def refusal(self, index: int, complaint: str) -> InputError:
         """The error for `distinct[index]`, at its first place."""
@@ -106,6 +146,8 @@ def as_cell(value: Any) -> Cell:
     """A typed value as a cell. Times become the text that people would type."""
     if isinstance(value, str):
         return value.strip()
+    if isinstance(value, dict):
+        return json.dumps(value, default=str)
     if value is None or pd.isna(value) is True or getattr(value, "size", 1) == 0:
         return ""
     if isinstance(value, np.timedelta64 | datetime.timedelta):
@@ -129,6 +171,17 @@ def as_cells(values: Any) -> Shaped[np.ndarray, " rows"]:
     if values.dtype.kind == "f" or (values.dtype.kind in "iu" and (abs(values.astype(float)) < 2**53).all()):
         return values.astype(np.float64)
     return np.fromiter(map(as_cell, values), object, len(values))
+
+
+def constant(text: str, count: int) -> Shaped[np.ndarray, " rows"]:
+    cells = np.empty(count, object)
+    cells[:] = text  # `np.full` would make a new string for each.
+    return cells
+
+
+def moments(seconds: np.ndarray, zero: datetime.datetime | datetime.timedelta) -> Shaped[np.ndarray, " rows"]:
+    """Counts of seconds as timestamps, or as durations if they count from no date."""
+    return as_cells([None if np.isnan(s) else zero + datetime.timedelta(seconds=s) for s in seconds])
 
 
 def as_text(cell: Cell) -> str:

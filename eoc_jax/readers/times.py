@@ -1,6 +1,7 @@
 """The column of times: its form, its unit, and whether it shows a clock or elapsed time."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ from eoc_jax.readers.clocks import CLOCK, DAY, STAMP, clock_seconds, stamp_secon
 from eoc_jax.readers.numerals import missing_codes, missing_words, parse_numbers
 from eoc_jax.readers.options import Options
 from eoc_jax.readers.record import Record, names
-from eoc_jax.readers.table import Stack, as_text
+from eoc_jax.readers.table import Column, Stack, as_text
 from eoc_jax.readers.vocabulary import heading, unit_of
 
 _COMPLAINT = "is not a time. Write a number, h:mm:ss or a timestamp; if it marks a missing time, use --missing."
 # Counts since 1970, by their number in a second. They are recognised from 2001 to 2096.
 _EPOCHS = {"epoch-s": 1.0, "epoch-ms": 1e3, "epoch-µs": 1e6, "epoch-ns": 1e9}
 _EXCEL_DAYS = (36_526, 73_051)  # The years 2000 to 2099.
+_DATENUM_DAYS = (730_486, 767_011)  # The same years as MATLAB counts them.
 _EARLY_MORNING = 5 * 3600
 _CODES = (-99, -999, -9999)
 
@@ -39,7 +41,7 @@ def parse_times(
     options: Options,
 ) -> Times:
     """NaN where missing. `series` and `sitting` number each cell's person and the people beside them."""
-    units = {column.unit or heading(column.name).unit or heading(column.label).unit for column in stack.columns} - {""}
+    units = {unit_of_column(column) for column in stack.columns} - {""}
     if len(units) > 1:
         raise stack.record.refusal(f"the times are in different units, {names(sorted(units))}. Use one.")
     unit = units.pop() if units else ""
@@ -59,7 +61,7 @@ def parse_times(
         elif text.casefold() not in absent:
             raise stack.refusal(index, f"is not a time like {sample!r}. Write all alike, or use --missing.")
     implied = {"min": "m:ss", "s": "m:ss", "h": "h:mm"}.get(unit, unit)
-    read = clock_seconds if pattern is CLOCK else stamp_seconds
+    read = partial(clock_seconds, by_option=bool(options.time_format)) if pattern is CLOCK else stamp_seconds
     seconds = np.full(len(stack.distinct), np.nan)
     seconds[list(matches)], form = read(matches, stack, options.time_format or implied)
     values = seconds[stack.codes]
@@ -68,6 +70,10 @@ def parse_times(
     if form == "m:ss" or options.origin == "none" or np.nanmax(values) >= DAY:
         return Times(values, "s", form, False)
     return _elapsed_or_time_of_day(values, form, any(m["half"] for m in matches.values()), sitting, stack.record)
+
+
+def unit_of_column(column: Column) -> str:
+    return column.unit or heading(column.name).unit or heading(column.label).unit
 
 
 def _elapsed_or_time_of_day(values: np.ndarray, form: str, am_pm: bool, sitting: np.ndarray, record: Record) -> Times:
@@ -93,7 +99,12 @@ def _from_numbers(stack: Stack, series: np.ndarray, others: Sequence[Stack], uni
     values[np.isin(values, [code for code in missing_codes(options) if code < 0])] = np.nan
     if options.time_format != "number":
         _refuse_disguises(values, stack)
-    form = options.time_format or _guessed_form(values, series, unit)
+    form = options.time_format or _guessed_form(values, series, unit, "MATLAB" in stack.record.decided["format"])
+    if form in ("h:mm", "m:ss", "day-first", "month-first"):
+        stack.record.note(f"--time-format {form} was not used, since the times are plain numbers.")
+    if form == "datenum":
+        start = np.floor(np.nanmin(values, initial=np.inf))
+        return Times(np.round((values - start) * DAY, 3), "s", "MATLAB serial dates", True)
     if form == "excel":
         seconds = np.round(values * DAY, 3)
         return Times(seconds, "s", "Excel days", bool(np.nanmin(seconds, initial=DAY) >= _EARLY_MORNING))
@@ -120,17 +131,20 @@ def _refuse_disguises(values: np.ndarray, stack: Stack) -> None:
             raise stack.refusal_at(int(cells.argmax()), complaint)
 
 
-def _guessed_form(values: np.ndarray, series: np.ndarray, unit: str) -> str:
+def _guessed_form(values: np.ndarray, series: np.ndarray, unit: str, from_matlab: bool) -> str:
     known = values[~np.isnan(values)]
     if not known.size:
         return "number"
     for form, per_second in _EPOCHS.items():
         if known.min() / per_second >= 1e9 and known.max() / per_second < 4e9:
             return form
-    if not unit and _EXCEL_DAYS[0] <= known.min() and known.max() < _EXCEL_DAYS[1]:
-        grouped = pd.Series(values).groupby(series)
-        if 0 < (grouped.max() - grouped.min()).median() < 1:
-            return "excel"
+    for form, (first, end) in (("excel", _EXCEL_DAYS), ("datenum", _DATENUM_DAYS)):
+        if not unit and first <= known.min() and known.max() < end:
+            grouped = pd.Series(values).groupby(series)
+            days = (grouped.max() - grouped.min()).median()
+            # Excel's days could as well be seconds or milliseconds; MATLAB's lie in too narrow a window for that.
+            if 0 < days < 1 or (form == "datenum" and (from_matlab or days < 100)):
+                return form
     return "number"
 
 

@@ -15,6 +15,7 @@ _SYNONYMS = {
         "id|pid|sid|userid|user|prolific(p?id)",
         "responseid",
         "name",
+        "(participant|subject|subj|sub)(idx|index)|(mturk)?workerid",
     ),
     "time": (
         "time",
@@ -76,14 +77,28 @@ def heading(name: str) -> Heading:
     return Heading("".join(words), "".join(stem), point, unit)
 
 
+@lru_cache(maxsize=262_144)
 def rank(key: str, role: str) -> int | None:
     """How sure it is that this key names the role: 0 is surest, None is not at all."""
     return next((i for i, pattern in enumerate(_SYNONYMS[role]) if re.fullmatch(pattern, key)), None)
 
 
+def counts_trials(name: str) -> bool:
+    """Whether a column of times with this name holds a count, such as `trial`, and not a clock."""
+    return rank(heading(name).key, "time") == len(_SYNONYMS["time"]) - 1
+
+
+def star_pattern(name: str) -> re.Pattern[str]:
+    """`VAS*_2` matches `VAS1_2`, `VASt1_2` and `VAS30s_2`, with the groups `point` and `unit`."""
+    before, star, after = (re.escape(part) for part in name.partition("*"))
+    sign = r"(?:(?<![^\W_])-)?"
+    time = rf"(?:{'|'.join(_TIME_MARKS)})?(?P<point>{sign}\d+(?::\d\d)*(?:[.,]\d+)?) ?(?P<unit>ms|s|sec|min|h)?"
+    return re.compile(before + (time if star else "") + after, re.IGNORECASE)
+
+
 def known_measure(name: str) -> str | None:
     """The usual spelling of a measure that the package knows: `cii` is `CII`."""
-    key = "" if is_qualified(name) else heading(name).key
+    key = "" if is_qualified(name) else heading(name).key  # The star of `CII_*` is no part of its key.
     return next((measure for measure in MEASURES if key == measure.casefold()), None)
 
 
@@ -98,6 +113,7 @@ def unit_of(text: str) -> str:
     return next((unit for unit, pattern in _UNITS.items() if re.fullmatch(pattern, word)), "")
 
 
+@lru_cache(maxsize=32_768)
 def plain(name: str) -> str:
     """A name without the differences of case and spacing that people do not see."""
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())

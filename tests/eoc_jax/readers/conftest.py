@@ -1,5 +1,6 @@
 import warnings
 
+import openpyxl
 import pytest
 
 from eoc_jax import InputError, read_study
@@ -35,6 +36,44 @@ def refusal(read):
         return str(error.value)
 
     return refusal
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def workbook(formats=(), **sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+        for cell, number_format in dict(formats).items():
+            sheet[cell].number_format = number_format
+        book.save(tmp_path / "book.xlsx")
+        return tmp_path / "book.xlsx"
+
+    return workbook
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A folder of files. In text, " / " stands for a line end."""
+
+    def folder(files):
+        for name, content in files.items():
+            (path := tmp_path / "data" / name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content.replace(" / ", "\n").encode() if isinstance(content, str) else content)
+        return tmp_path / "data"
+
+    return folder
+
+
+@pytest.fixture
+def series():
+    """Each participant's times and ratings."""
+    return lambda study: {
+        name: (list(found["time"]), list(found["value"])) for name, found in study.to_frame().groupby("participant")
+    }
 
 
 @pytest.fixture

@@ -1,7 +1,9 @@
 import datetime
+import gzip
+from pathlib import Path
 
+import matio
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -11,29 +13,15 @@ from eoc_jax import InputError, read_study
 
 HEADER = ["participant", "time", "confidence"]
 NAN = np.nan
+SAMPLES = Path(__file__).parent / "samples"
 
 
-@pytest.fixture
-def workbook(tmp_path):
-    def workbook(formats=(), **sheets):
-        book = openpyxl.Workbook()
-        book.remove(book.active)
-        for title, rows in sheets.items():
-            sheet = book.create_sheet(title)
-            for row in rows:
-                sheet.append(row)
-        for cell, number_format in dict(formats).items():
-            sheet[cell].number_format = number_format
-        book.save(tmp_path / "book.xlsx")
-        return tmp_path / "book.xlsx"
-
-    return workbook
-
-
-@pytest.fixture
-def mat(tmp_path):
+@pytest.fixture(params=["v7", "v7.3"])
+def mat(tmp_path, request):
     def mat(**variables):
         scipy.io.savemat(tmp_path / "data.mat", variables, do_compression=True)
+        if request.param == "v7.3":
+            matio.save_to_mat(str(tmp_path / "data.mat"), matio.load_from_mat(str(tmp_path / "data.mat")))
         return tmp_path / "data.mat"
 
     return mat
@@ -163,3 +151,70 @@ def test_the_public_spss_file(public_data):
         public_data / "formats" / "spss_missing.sav", participant="mychar", time="myord", measure="mynum"
     )
     assert list(study.value) == [1.1, 1.2, -1000.3, -1.4, 1000.3]
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_matlab_strings_categoricals_dates_and_tables(tmp_path, rows, version):
+    columns = {
+        "participant": np.array(["Ştefan", "Ştefan", "b"], np.dtypes.StringDType()),
+        "group": pd.Categorical(["A", "A", "B"]),
+        "time": np.datetime64("2024-03-04T10:00", "ns") + np.array([0, 30, 5], "m8[s]"),
+        "confidence": np.array([1.0, 2, 3]),
+    }
+    expected = [
+        ("Ştefan", "A", "confidence", 0, 1),
+        ("Ştefan", "A", "confidence", 30, 2),
+        ("b", "B", "confidence", 0, 3),
+    ]
+    for variables in (columns, {"T": pd.DataFrame(columns | {"participant": ["Ştefan", "Ştefan", "b"]})}):
+        matio.save_to_mat(str(tmp_path / "data.mat"), variables, version=version)
+        assert rows(read_study(tmp_path / "data.mat")) == expected
+
+
+def test_a_matlab_field_that_cannot_be_read_is_named(mat, notes):
+    study = read_study(mat(data={"id": [1, 1], "time": [0, 1], "conf": [1, 2], "group": [1j, 2j]}))
+    assert "MATLAB type: 'data.group'" in notes(study)
+
+
+@pytest.mark.parametrize("version", [114, 117, 118])
+def test_stata_labels_dates_and_single_precision(tmp_path, series, version):
+    time = pd.Timestamp("2024-03-04 10:00") + pd.to_timedelta([0, 30.5, 60], unit="s")
+    frame = pd.DataFrame({"id": pd.Categorical(["a"] * 3), "time": time, "v1": np.float32([0.1, 0.7, NAN])})
+    frame.to_stata(tmp_path / "data.dta", version=version, write_index=False, variable_labels={"v1": "Confidence"})
+    assert series(read_study(tmp_path / "data.dta")) == {"a": ([0, 30.5], [0.1, 0.7])}
+
+
+@pytest.mark.parametrize("name", ["r-gzip.rds", "r-ascii.rds", "r-list.rds", "r-bzip2.rda", "r-xz.RData"])
+def test_files_that_r_wrote(rows, name):
+    found = rows(read_study(SAMPLES / name))
+    assert found[:2] == [("Ştefan", "A", "confidence", 1, 6), ("Ştefan", "A", "confidence", 3, 4)]
+    assert found[2:] == [("s1", "B", "confidence", time, value) for time, value in [(1, 2), (2, 3), (3, 5)]]
+
+
+def test_r_times_and_factors_of_numbers(series):
+    assert series(read_study(SAMPLES / "r-posixct.rds"))["s1"] == ([0, 60, 150], [2, 3, 5])
+    study = read_study(SAMPLES / "r-difftime-factor.rds")
+    assert (series(study)["Ştefan"], study.time_unit) == (([0, 2], [6, 10]), "min")
+
+
+def test_the_data_frame_of_an_r_workspace_is_found_or_chosen(notes):
+    assert "'d' was read, not 'ages'" in notes(read_study(SAMPLES / "r-workspace.RData"))
+    chosen = read_study(
+        SAMPLES / "r-workspace.RData", sheet="ages", participant="who", measure="age", time_from_order=True
+    )
+    assert list(chosen.value) == [20, 30]
+
+
+def test_a_compressed_table(read):
+    assert list(read(gzip.compress(b"id,time,confidence\na,0,4")).value) == [4]
+
+
+@pytest.mark.parametrize(
+    "content", ["id time confidence / 1 a 0 4 / 2 a 1 5", '"id","time","confidence" / "x","a",0,4 / "y","a",1,5']
+)
+def test_the_row_names_of_r(read, series, content):
+    assert series(read(content)) == {"a": ([0, 1], [4, 5])}
+
+
+def test_a_decimal_comma_in_every_row_is_no_row_name(refusal):
+    assert "4 cells" in refusal("id,time,confidence / 1,0,4,5 / 2,0,3,5")

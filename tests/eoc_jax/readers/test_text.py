@@ -88,7 +88,12 @@ def test_a_stated_encoding_is_no_guess(read, refusal):
         (b"PK\x03\x04 cut short", ["damaged"]),
         (b"$FL2 cut short", ["damaged"]),
         (b"MATLAB 5.0 cut short", ["damaged"]),
-        (b"MATLAB 7.3 MAT-file", ["-v7"]),
+        (b"MATLAB 7.3 MAT-file", ["damaged"]),
+        (b"<stata_dta><header>", ["Stata", "damaged"]),
+        (b"RDX3\nX\n\0\0\0\3", ["R file", "damaged"]),
+        (b"\x1f\x8b\x08 cut short", ["damaged"]),
+        (b"\x80\x04cos\nsystem\n", ["pickle"]),
+        (b'[{"id": "a",\n"time": 0, "conf', ["line 2", "cut short"]),
     ],
 )
 def test_a_refusal_names_the_place_and_the_cause(refusal, content, words):

@@ -42,7 +42,7 @@ def decode(data: bytes, stated: str | None, record: Record) -> str:
         encoding, guessed = _code_page(data, record), True
         text = data.decode(encoding)
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > max(3, len(text[:2000]) // 20):
-        raise record.refusal("this is not a table. Use a CSV, TSV, .xlsx, .sav or .mat file.")
+        raise record.refusal("this is not a table, nor a kind of file that eoc reads. Save the data as CSV.")
     record.decided.update(encoding=encoding, encoding_guessed=guessed)
     return text.replace("\0", "").replace("\ufeff", "").removesuffix("\x1a")
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Shaped
 
 from eoc_jax.readers.options import Options
-from eoc_jax.readers.record import Record, counted
+from eoc_jax.readers.record import NoRatings, Record, counted
 from eoc_jax.readers.table import Cell, Column, Table, as_text
 from eoc_jax.readers.vocabulary import MEASURES, heading, plain, rank, unit_of
 
@@ -18,20 +18,21 @@ _ROLES = ("participant", "time", "group", "condition", *MEASURES)
 
 def find_header(rows: Sequence[Sequence[Cell]], options: Options) -> tuple[int, int]:
     """The index of the row that names the most roles, and their number. The fuller row wins a tie."""
-    stated = (options.participant, options.time, options.group, options.condition, *options.measure)
-    keys = {heading(name).key for name in stated if name}
+    keys = {heading(name).key for name in options.roles_named}
     best, merit = 0, (0, 0)
     for index, row in enumerate(rows):
-        words = {cell for cell in row[:500] if isinstance(cell, str) and re.search(r"[^\W\d]", cell)}
+        filled = sum(cell != "" for cell in row)
+        cells = row[:500] if filled > 1 else ()  # A single cell is a title, whatever it says.
+        words = {cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)}
         found = {key for word in words for key in heading(word)[:2] if key}
         roles = {role for role in _ROLES for key in found - keys if rank(key, role) is not None}
-        score = len(roles) + len(found & keys)
-        filled = sum(cell != "" for cell in row)
+        is_psychopy = any(word.endswith((".started", ".thisN")) for word in words)
+        score = len(roles) + len(found & keys) + is_psychopy
         # Data can look like a header: a participant called Subject 1 who is in Group 2.
         if merit[0] and filled <= merit[1] and not _all_words(row):
             continue
-        if (score if filled > 1 else 0, filled) > merit:
-            best, merit = index, (score if filled > 1 else 0, filled)
+        if (score, filled) > merit:
+            best, merit = index, (score, filled)
         if merit[0] > 2:
             break
     return best, merit[0]
@@ -41,7 +42,7 @@ def with_header(grid: Sequence[Shaped[np.ndarray, " rows"]], options: Options, r
     """The table in a grid of cells, without its empty rows."""
     head = [[as_text(cell) for cell in row] for row in zip(*(c[:HEAD_ROWS] for c in grid), strict=True)]
     if not any(map(any, head)):
-        raise record.refusal(f"it is empty, or its first {HEAD_ROWS} rows are. Export the data again.")
+        raise record.refusal(f"it is empty, or its first {HEAD_ROWS} rows are. Export the data again.", kind=NoRatings)
     header, extra = _qualtrics_header(head) or (find_header(head, options)[0], 0)
     titles, labels, units = head[header], [""] * len(grid), [""] * len(grid)
     if extra:
@@ -54,7 +55,7 @@ def with_header(grid: Sequence[Shaped[np.ndarray, " rows"]], options: Options, r
     first = header + extra + 1
     record.decided.update(header_row=header + 1, header_rows=extra + 1)
     columns = [
-        Column(title or f"column {number}", cells[first:], label, unit)
+        Column(title or f"column {number}", cells[first:], label, unit, position=number)
         for number, (title, label, unit, cells) in enumerate(zip(titles, labels, units, grid, strict=True), 1)
         if title or (cells[first:] != "").any()
     ]

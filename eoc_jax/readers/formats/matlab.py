@@ -1,40 +1,30 @@
 """MATLAB files: a struct of columns, or `xdata` and `ydata` with one vector a participant."""
 
-import contextlib
-import io
-import math
-import struct
-import warnings
-import zlib
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.io
 
+from eoc_jax.readers.formats.matlab_variables import load_variables
 from eoc_jax.readers.limits import check_limit, check_shape
 from eoc_jax.readers.options import Options
 from eoc_jax.readers.record import Record, names, quoted
 from eoc_jax.readers.table import Column, Table, as_cells
 from eoc_jax.readers.vocabulary import MEASURES, heading, plain, rank
 
-_HEADER_BYTES = 128
-_COMPRESSED = 15
-
 
 def read_matlab(data: bytes, options: Options, record: Record) -> Table:
-    if data.startswith(b"MATLAB 7"):
-        raise record.refusal("version 7.3 files are not read. In MATLAB, use save(name, '-v7').")
-    _check_unpacked_size(data, record)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        variables = scipy.io.loadmat(io.BytesIO(data), simplify_cells=True)
-    fields = _fields({name: value for name, value in variables.items() if not name.startswith("__")})
+    fields, unread = _fields(load_variables(data, record))
+    check_limit("cells", sum(values.size for values in fields.values()), record)
     if not fields:
         raise record.refusal(
-            "it holds no numeric arrays, cell arrays or structs. For a MATLAB table T, use "
-            "writetable(T, 'ratings.csv'); turn strings into cellstr."
+            f"it holds no arrays, structs or tables that can be read{f', only {names(unread)}' if unread else ''}. "
+            "For a MATLAB table T, use writetable(T, 'ratings.csv')."
+        )
+    if unread:
+        record.note(
+            f"Not read, because of their MATLAB type: {names(unread)}. If they matter, save them as numbers or cellstr."
         )
     record.decided["format"] = "MATLAB"
     time = _find(fields, options.time, "time")
@@ -60,25 +50,10 @@ def read_matlab(data: bytes, options: Options, record: Record) -> Table:
     return Table(named, np.arange(count) + 1, padded=by_series)
 
 
-def _check_unpacked_size(data: bytes, record: Record) -> None:
-    tag = struct.Struct("<II" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">II")
-    position, total = _HEADER_BYTES, 0
-    while position + tag.size <= len(data):
-        kind, size = tag.unpack_from(data, position)
-        position += tag.size
-        if kind == _COMPRESSED:  # The first bytes inside are the tag that gives the unpacked size.
-            opening = zlib.decompressobj().decompress(data[position : position + 1024], tag.size)
-            total += tag.unpack(opening)[1]
-            check_limit("bytes when unpacked", total, record)
-        position += size
-    with contextlib.suppress(TypeError):  # SciPy cannot list a file that holds objects, such as tables.
-        for _, shape, _ in scipy.io.whosmat(io.BytesIO(data)):
-            check_limit("cells", math.prod(shape), record)
-
-
-def _fields(variables: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Every array, with structs opened. A name that occurs twice keeps its struct's name: `pilot.time`."""
+def _fields(variables: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Every array, with structs opened, and the names of all else. A name that occurs twice is `pilot.time`."""
     found: dict[str, np.ndarray] = {}
+    unread: list[str] = []
 
     def visit(path: str, value: Any) -> None:
         if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
@@ -86,16 +61,24 @@ def _fields(variables: Mapping[str, Any]) -> dict[str, np.ndarray]:
         if isinstance(value, dict):
             for key, item in value.items():
                 visit(f"{path}.{key}", item)
-        elif isinstance(value, np.ndarray | np.number | float | int | str):
-            array = np.atleast_1d(value)
-            if array.dtype.kind in "fiuUO" and array.size:
-                found[path] = array
+        elif not _is_readable(value):
+            unread.append(path)
+        elif np.size(value):
+            found[path] = np.atleast_1d(value)
 
     for name, value in variables.items():
         visit(name, value)
     short = {path: path.rpartition(".")[2] for path in found}
     uses = Counter(short.values())
-    return {short[path] if uses[short[path]] == 1 else path: array for path, array in found.items()}
+    return {short[path] if uses[short[path]] == 1 else path: array for path, array in found.items()}, unread
+
+
+def _is_readable(value: Any) -> bool:
+    if not isinstance(value, np.ndarray):
+        return isinstance(value, np.number | float | int | str)
+    if value.dtype.kind == "O":
+        return all(item is None or _is_readable(item) for item in value.flat)
+    return value.dtype.kind in "fiuU" or not value.size
 
 
 def _find(fields: Mapping[str, np.ndarray], stated: str | None, role: str) -> str | None:

@@ -1,0 +1,1 @@
+"""What is peculiar to the tables of each experiment program."""
