@@ -2,7 +2,6 @@
 
 import os
 import platform
-import resource
 import statistics
 import subprocess
 import sys
@@ -38,8 +37,8 @@ def repeat(run: Callable[[], object], times: int) -> Timing:
     """Time `run`, which must wait for its result. Child processes count towards the processor time."""
 
     def clocks() -> tuple[float, float]:
-        children = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return time.perf_counter(), time.process_time() + children.ru_utime + children.ru_stime
+        children = os.times()
+        return time.perf_counter(), time.process_time() + children.children_user + children.children_system
 
     walls, processors = [], []
     for _ in range(times):
@@ -59,6 +58,8 @@ def python(*arguments: object, environment: Mapping[str, str] | None = None) -> 
 
 def peak_megabytes() -> float:
     """The most memory that this process has held so far."""
+    import resource  # Windows lacks it, and the tests import this module.
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 

@@ -41,11 +41,11 @@ def test_without_convergence_only_least_squares_is_reported(paper):
 
 def test_the_page_stands_alone_and_keeps_names_as_text(paper):
     out = paper[1]
-    page = (out / "paper.html").read_text()
+    page = (out / "paper.html").read_text("utf-8")
     assert "<b>x</b>" not in page and "&lt;b&gt;x&lt;/b&gt;" in page and "Simulated data" not in page
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert page.count("<img") == len(list(out.glob("figures/**/*.svg"))) == 3 + 4 + 1 + 6
-    assert "'=1+1" in (out / "tables" / "coefficients.csv").read_text()
+    assert "'=1+1" in (out / "tables" / "coefficients.csv").read_text("utf-8")
 
 
 def test_another_window_reuses_the_samples_and_converged_ones_are_shown(paper, eoc, tmp_path, sampled, monkeypatch):
@@ -58,11 +58,11 @@ def test_another_window_reuses_the_samples_and_converged_ones_are_shown(paper, e
     monkeypatch.setattr(posteriors, "obtain", as_if_converged)
     out = shutil.copytree(paper[1], tmp_path / "out")
     status, said, _ = eoc("paper", paper[0], *FLAGS, "--out", out, "--window", -1, 99, "--start", "p=2")
-    assert status == 0 and not sampled and "undamped" in said + (out / "paper.html").read_text()
+    assert status == 0 and not sampled and "undamped" in said + (out / "paper.html").read_text("utf-8")
     shares = pd.read_csv(out / "tables" / "shares.csv").set_index("quantity")
     assert shares.loc["onset_in_window", ["least_squares", "posterior"]].tolist() == [1, 1]
     assert pd.read_csv(out / "tables" / "start.csv").set_index("coefficient").loc["p", "start"] == 2
-    assert json.loads((out / "paper.json").read_text())["window"] == [-1, 99]
+    assert json.loads((out / "paper.json").read_text("utf-8"))["window"] == [-1, 99]
     assert (out / "figures" / "confidence" / "damping.svg").exists()
 
 
@@ -80,7 +80,7 @@ def test_too_few_simulated_people_still_get_least_squares_and_the_label(eoc, tmp
 
     eoc("simulate", "--people", 1, "--out", tmp_path / "made.csv")
     assert "simulated" in eoc("paper", tmp_path / "made.csv", "--out", tmp_path / "b").out
-    assert "Simulated data" in (tmp_path / "b" / "paper.html").read_text()
+    assert "Simulated data" in (tmp_path / "b" / "paper.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
