@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eoc_cli import options
+from eoc_cli.command_line import command_line
 from eoc_cli.records import checksum, read_json, to_json
 from eoc_cli.status import DONE
 from eoc_cli.tables import csv_text
-from eoc_cli.terminal import command_line, say
+from eoc_cli.terminal import say
 from eoc_jax.errors import InputError
 from eoc_jax.open_files import FileInUse, move_all
 
@@ -109,11 +110,10 @@ def run(args: argparse.Namespace) -> int:
     except OSError as error:
         raise InputError(f"{args.out}: cannot be written ({error.strerror}). Choose another place.") from error
 
-    scale = ["--scale", *(f"{end:g}" for end in design.scale)] if design.step else []
-    command = ["eoc", "run", str(args.out), *scale, "--time-unit", design.time_unit, "--out", "results"]
+    flags = {"scale": design.scale if design.step else None, "time_unit": design.time_unit, "out": "results"}
     say(f"Simulated {len(truth)} people, {truth['forced'].sum()} of them forced, in {args.out}.")
     say(f"Their true parameters are in {truth_path}. To analyse the study:")
-    print(f"  {command_line(command)}")
+    print("  " + command_line("run", [args.out], flags))
     return DONE
 
 

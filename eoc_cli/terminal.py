@@ -1,11 +1,9 @@
 """What the user sees while a command runs: progress bars and sentences."""
 
-import re
-import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
@@ -26,13 +24,6 @@ def say(text: str = "", *, file: TextIO | None = None) -> None:
 def note(text: str) -> None:
     """Say something that is no part of the answer."""
     say(text, file=sys.stderr)
-
-
-def command_line(words: Iterable[str]) -> str:
-    """A command to paste into the user's shell. Windows' cmd knows only double quotes, which PowerShell takes too."""
-    if sys.platform != "win32":
-        return shlex.join(words)
-    return " ".join(x if re.fullmatch(r"[\w./\\:=+-]+", x) else '"' + x.replace('"', '""') + '"' for x in words)
 
 
 @contextmanager

@@ -121,14 +121,6 @@ def test_a_closed_pipe_ends_quietly_on_windows(check_on_windows, tmp_path):
         assert check_on_windows(write, log) == PIPE_CLOSED
 
 
-@pytest.mark.parametrize(
-    ("system", "line"), [("win32", r'eoc a\b.csv "my data" "a&b"'), ("darwin", r"eoc 'a\b.csv' 'my data' 'a&b'")]
-)
-def test_a_suggested_command_is_quoted_for_the_systems_shell(monkeypatch, system, line):
-    monkeypatch.setattr(terminal, "sys", SimpleNamespace(platform=system))
-    assert terminal.command_line(["eoc", r"a\b.csv", "my data", "a&b"]) == line
-
-
 @pytest.mark.parametrize("on_terminal", [True, False])
 def test_progress_shows_only_on_a_terminal(monkeypatch, on_terminal):
     screen = type("Screen", (io.StringIO,), {"isatty": lambda _: on_terminal})()
