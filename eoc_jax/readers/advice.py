@@ -22,6 +22,8 @@ from eoc_jax.readers.ratings import COMPLAINT
 from eoc_jax.readers.record import Record, Refusal, listed, quoted
 from eoc_jax.readers.selection import keep_chosen_rows
 from eoc_jax.readers.table import Column, Table, as_text, constant
+from eoc_jax.readers.vocabulary import MEASURES
+from eoc_jax.study import IDENTITY
 
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 200_000
@@ -149,6 +151,10 @@ def _choices(doubt: Unclear, table: Table, options: Options) -> _Choices:
     """Names that could be given for the doubt, best first, each with the columns that it stands for."""
     by_name = {column.name: [column] for column in table.columns if column.filled.any()}
     taken = {*options.roles_named} - {doubt.stated}
+    pool = Pool(table, Record(""))
+    for role in {*IDENTITY, "time", *MEASURES} - {doubt.keyword, *(MEASURES if doubt.keyword == "measure" else ())}:
+        if doubt.keyword in _HINTS and not getattr(options, role, None):
+            taken |= {column.name for column in pool.guessed(role)}
     free = {name: columns for name, columns in by_name.items() if name not in taken}
     if doubt.among:
         among = {column.name: by_name[column.name] for column in doubt.among if column.name in by_name}

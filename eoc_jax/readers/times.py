@@ -61,6 +61,8 @@ def parse_times(
         elif text.casefold() not in absent:
             raise stack.refusal(index, f"is not a time like {sample!r}. Write all alike, or use --missing.")
     implied = {"min": "m:ss", "s": "m:ss", "h": "h:mm"}.get(unit, unit)
+    if ":" not in unit and pattern is CLOCK and any(match["hours"] for match in matches.values()):
+        implied = ""  # Under `time (min)`, a cell that is marked as hours and minutes may well be that.
     read = partial(clock_seconds, by_option=bool(options.time_format)) if pattern is CLOCK else stamp_seconds
     seconds = np.full(len(stack.distinct), np.nan)
     seconds[list(matches)], form = read(matches, stack, options.time_format or implied)

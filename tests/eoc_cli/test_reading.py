@@ -129,6 +129,7 @@ def test_a_refusal_shows_the_likely_columns_and_a_command_that_works(capsys, sou
                 "--missing=-9",
             ],
         ),
+        ("group,time,confidence / G,0,1 / G,1,2 / H,0,1", [], ["--participant", "file"]),
         ("id,time,part,rating / a,0,pick,f / a,1,rate,4 / a,2,pick,j / a,3,rate,5", [], ["--where", "part=rate"]),
         ('id;time;r / a;0;{"sure":1} / a;1;{"sure":3}', ["--measure", "r"], ["--measure", "r.sure"]),
     ],

@@ -14,12 +14,12 @@ from eoc_jax.readers.table import Column, Table, as_cells, as_text
 from eoc_jax.readers.vocabulary import star_pattern
 
 _PERSON, _SESSION, _ROUND = "participant.code", "session.code", "subsession.round_number"
-_WIDE = re.compile(r"(?P<app>\w+)\.(?P<round>\d+)\.(?P<field>(?:player|group|subsession)\.\w+)")
-_FIELD = re.compile(r"(?:\w+\.(?:\d+|\*)\.)?(?:player|group)\.(\w+)")
+_WIDE = re.compile(r"(?P<app>\w+)\.(?P<round>\d+)\.(?P<field>(?:player|group|subsession)\.\w+)", re.I)
+_FIELD = re.compile(r"(?:\w+\.(?:\d+|\*)\.)?(?:player|group)\.(\w+)", re.I)
 
 
 def is_otree(table: Table) -> bool:
-    found = {column.name for column in table.columns}
+    found = {column.name.lower() for column in table.columns}
     return _PERSON in found and any(map(_FIELD.fullmatch, found))
 
 
@@ -28,14 +28,14 @@ def adapt_otree(table: Table, options: Options, record: Record) -> Options:
     record.decided["format"] += ", from oTree"
     if _wants_rounds(table, options):
         _stack_rounds(table, options, record)
-    by_name = {column.name: column for column in table.columns}
+    by_name = {column.name.lower(): column for column in table.columns}
     for column in table.columns:
         if field := _FIELD.fullmatch(column.name):
             column.alias = field[1]
     if _SESSION in by_name and len(set(sessions := by_name[_SESSION].cells)) > 1:
         # Each session numbers its groups from 1.
         for column in Pool(table, record).named(options.group) if options.group else ():
-            if column.alias == "id_in_subsession":
+            if column.alias.lower() == "id_in_subsession":
                 pairs = zip(sessions, map(as_text, column.cells), strict=True)
                 column.cells = as_cells([group and f"{session} {group}" for session, group in pairs])
     has_times = options.time_from_order or Pool(table, record, options).guessed("time")
@@ -60,7 +60,7 @@ def _stack_rounds(table: Table, options: Options, record: Record) -> None:
     repeated = {match["app"] for match in matches.values() if match["round"] != "1"}
     fields: dict[str, dict[int, Column]] = defaultdict(dict)
     for column, match in matches.items():
-        if match["app"] in repeated and match["field"] != _ROUND:
+        if match["app"] in repeated and match["field"].lower() != _ROUND:
             fields[f"{match['app']}.*.{match['field']}"][int(match["round"])] = column
     stated = {*options.columns_named, *options.ignore}
     constant = [c for c in table.columns if c not in matches or matches[c]["app"] not in repeated or c.name in stated]

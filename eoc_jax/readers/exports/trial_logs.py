@@ -8,12 +8,12 @@ import pandas as pd
 from eoc_jax.readers.layout import Layout
 from eoc_jax.readers.numerals import as_numbers
 from eoc_jax.readers.options import Options
-from eoc_jax.readers.record import Record, names, quoted
+from eoc_jax.readers.record import Record, listed, names, quoted
 from eoc_jax.readers.table import Column, Table, as_cells, as_text
 
-_PSYCHOPY = re.compile(r"psychopyVersion|thisRow\.t|.*\.(started|thisN|thisTrialN|thisRepN)")
-_IN_SECONDS = re.compile(r"thisRow\.t|.*\.(started|stopped)")
-_ANSWER = re.compile(r"(.+)\.(?:response|rating|keys|text)")
+_PSYCHOPY = re.compile(r"psychopyVersion|thisRow\.t|.*\.(started|thisN|thisTrialN|thisRepN)", re.I)
+_IN_SECONDS = re.compile(r"thisRow\.t|.*\.(started|stopped)", re.I)
+_ANSWER = re.compile(r"(.+)\.(?:response|rating|keys|text)", re.I)
 _LIST_OF_ONE = re.compile(r"""\[\s*["']?([^\[\],"']*)["']?\s*\]""")
 # Every jsPsych plugin puts its answer into one of these.
 _SHARED_ANSWERS = ("response", "button_pressed", "key_press")
@@ -22,7 +22,7 @@ _PARTS_OF_A_TASK = ("task", "test_part", "trial_part", "question")
 
 def logging_program(table: Table) -> str:
     """The program's name, or an empty string."""
-    found = {column.name for column in table.columns}
+    found = {column.name.lower() for column in table.columns}
     if "trial_type" in found and found & {"time_elapsed", "internal_node_id", "plugin_version"}:
         return "jsPsych"
     return "PsychoPy" if any(map(_PSYCHOPY.fullmatch, found)) else ""
@@ -32,7 +32,7 @@ def adapt_log(table: Table, program: str, record: Record) -> None:
     record.decided["format"] += f", from {program}"
     for column in table.columns:
         if program == "jsPsych":
-            column.unit = "ms" if column.name == "time_elapsed" else column.unit
+            column.unit = "ms" if column.name.lower() == "time_elapsed" else column.unit
         elif _IN_SECONDS.fullmatch(column.name):
             column.unit = "s"
         elif answer := _ANSWER.fullmatch(column.name):
@@ -53,7 +53,8 @@ def keep_rating_screens(table: Table, layout: Layout, program: str, options: Opt
         usual = [c.filled for c in table.columns if c not in ratings and not c.name.startswith(own)]
         asked = rated | np.logical_and.reduce([filled for filled in usual if filled[rated].all()])
     else:
-        _check_one_question(table, ratings, options, record)
+        for rating in ratings:
+            _check_one_question(table, rating, options, record)
     if not options.time_from_order and (options.origin or _shows_a_clock(layout.times[0])):
         asked = asked | layout.times[0].filled  # Time 0 may be on another screen.
     record.leave_out(table.rows[~asked], "a screen without the rating")
@@ -71,26 +72,23 @@ def _unlisted(cell: object) -> object:
     return found[1] or "None" if found else cell
 
 
-def _check_one_question(table: Table, ratings: list[Column], options: Options, record: Record) -> None:
-    chosen = {name for name, _ in options.where}
-    for rating in ratings:
-        answered = rating.filled & (rating.cells.astype(object) != "null")
-        for column in table.columns:
-            if column.name not in ("trial_type", *_PARTS_OF_A_TASK) or column.name in (*chosen, *options.columns_named):
-                continue
-            answers = pd.Series(rating.cells[answered]).groupby([as_text(cell) for cell in column.cells[answered]])
-            if answers.ngroups < 2:
-                continue
-            kinds = {str(kind): cells.to_numpy() for kind, cells in answers}
+def _check_one_question(table: Table, rating: Column, options: Options, record: Record) -> None:
+    answered = rating.filled & (rating.cells.astype(object) != "null")
+    settled = {name.lower() for name in options.columns_named}
+    for column in table.columns:
+        if (name := column.name.lower()) not in ("trial_type", *_PARTS_OF_A_TASK) or name in settled:
+            continue
+        answers = pd.Series(rating.cells[answered]).groupby(np.array([as_text(c) for c in column.cells[answered]]))
+        if len(kinds := {str(kind): cells.to_numpy() for kind, cells in answers}) < 2:
+            continue
+        examples = [f"{quoted(kind)} ({names(pd.unique(cells), 3)})" for kind, cells in kinds.items()]
+        mixed = f"column {quoted(rating.name)} holds answers of more than one {name}: {listed(examples, '; ', 8)}."
+        # The number of a button is no position of a slider, but a slider may stand below a text or an image.
+        devices = {kind.split("-", 1)[-1] for kind in kinds}
+        if name == "trial_type" and rating.name.lower() in _SHARED_ANSWERS and len(devices) > 1 and not options.where:
             likeliest = max(kinds, key=lambda kind: _likelihood(kind, kinds[kind]))
-            examples = [f"{quoted(kind)} ({names(pd.unique(cells), 3)})" for kind, cells in kinds.items()]
-            mixed = f"{quoted(rating.name)} holds answers of more than one {column.name}: {'; '.join(examples[:8])}."
-            # The number of a button is no position of a slider, but a slider may stand below a text or an image.
-            devices = {kind.split("-", 1)[-1] for kind in kinds}
-            if column.name == "trial_type" and rating.name in _SHARED_ANSWERS and len(devices) > 1 and not chosen:
-                where = [f"trial_type={likeliest}"]
-                raise record.refusal(f"the column {mixed} Choose with --where trial_type=TYPE.", where=where)
-            record.note(f"The column {mixed} All were read. To choose, use --where {column.name}=VALUE.")
+            raise record.refusal(f"the {mixed} Choose with --where {name}=TYPE.", where=[f"{name}={likeliest}"])
+        record.note(f"The {mixed} All were read. To choose, use --where {name}=VALUE.")
 
 
 def _likelihood(kind: str, answers: np.ndarray) -> tuple[bool, bool, int]:

@@ -13,7 +13,7 @@ from eoc_jax.readers.options import Options
 from eoc_jax.readers.record import NoRatings, Record
 from eoc_jax.readers.table import Cell, Column, Table, as_cell
 
-OPENING = re.compile(r'\s*(?:```\w*\s*)?(?=(?:\[\s*)+[{\[\]]|\{\s*["}])')
+OPENING = re.compile(r'\s*(?:(?:```\w*|//[^\r\n]*+)\s*)*+(?=(?:\[\s*)+[{\[\]]|\{\s*["}])')
 _BETWEEN = re.compile(r"[\s,]*(?:```\s*)?")
 _BLOCK = 1 << 20
 # Whole numbers stay as they were written, so that a long identifier keeps its digits.

@@ -122,7 +122,7 @@ BARE = [{"time": trial["time"], "answer": {"confidence": trial["confidence"]}} f
         json.dumps(TRIALS, indent=1).encode("utf-16"),
         "\n".join(map(json.dumps, TRIALS)),
         "".join(json.dumps([trial]) for trial in TRIALS),
-        json.dumps({"trials": TRIALS}),
+        "// Saved today\n" + json.dumps({"trials": TRIALS}),
         json.dumps([{"id": "a", "data": BARE}]),
         json.dumps({"id": "a", "time": [0, 5], "confidence": [1.125, 2]}),
         """id,time,answers / a,0,"{'confidence': 1.125, 'why': None}" / a,5,{'confidence': 2}""",
@@ -205,3 +205,10 @@ def test_another_screen_may_hold_time_zero_on_a_clock(read):
 def test_a_name_that_the_program_never_got(folder):
     content = "subject,trial_type,time_elapsed,conf / undefined,rate,9,4"
     assert list(read_study(folder({"x.csv": content, "y.csv": content})).series["participant"]) == ["x", "y"]
+
+
+def test_a_header_in_capitals_is_still_recognised(read, refusal, series):
+    header, _, body = OTREE.partition(" / ")
+    assert series(read(f"{header.upper()} / {body}")) == series(read(OTREE))
+    content = "ID,TRIAL_TYPE,TIME_ELAPSED,RESPONSE / a,html-button,1,0 / a,html-slider,2,60"
+    assert "--where trial_type=" in refusal(content, measure="response")

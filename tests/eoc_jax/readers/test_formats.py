@@ -218,3 +218,15 @@ def test_the_row_names_of_r(read, series, content):
 
 def test_a_decimal_comma_in_every_row_is_no_row_name(refusal):
     assert "4 cells" in refusal("id,time,confidence / 1,0,4,5 / 2,0,3,5")
+
+
+def test_the_classes_of_haven_hms_and_bit64(rows, notes):
+    study = read_study(SAMPLES / "r-classes.rds")
+    assert rows(study) == [(str(2**53 + 1), "Blue", "confidence", time, value) for time, value in [(0, 3), (90, 4)]]
+    assert "lists or matrices: 'l'" in notes(study)
+
+
+def test_an_extended_missing_value_of_stata(tmp_path):
+    frame = pd.DataFrame({"id": "a", "time": [0, 1], "confidence": [4.0, "b"]})
+    pyreadstat.write_dta(frame, tmp_path / "data.dta", missing_user_values={"confidence": ["b"]})
+    assert read_study(tmp_path / "data.dta").reading["missing_ratings"] == {"confidence": 1}

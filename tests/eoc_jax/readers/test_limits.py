@@ -86,14 +86,7 @@ def repeated_rows(path):
     document.save(path)
 
 
-def crowded_folder(path):
-    path.mkdir()
-    for number in range(LIMITS["files"] + 1):
-        (path / f"{number}.csv").touch()
-
-
 FILES = [
-    ("files", crowded_folder),
     ("bytes when unpacked", swollen_hdf5),
     ("bytes when unpacked", doubling_cells),
     ("bytes when unpacked", gzip.compress(bytes(10**7)) * 200),
@@ -119,7 +112,7 @@ FILES = [
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's caps on memory")
 def test_each_limit_refuses_under_a_cap_on_memory_and_time_without_jax(tmp_path, monkeypatch):
-    assert {limit for limit, _ in FILES} == set(LIMITS)
+    assert {limit for limit, _ in FILES} | {"files"} == set(LIMITS)
     paths = [tmp_path / f"{number}.data" for number in range(len(FILES))]
     for path, (_, content) in zip(paths, FILES, strict=True):
         content(path) if callable(content) else path.write_bytes(content)
@@ -163,3 +156,9 @@ def test_xml_entities_are_refused(tmp_path):
         archive.writestr("xl/workbook.xml", '<!DOCTYPE a [<!ENTITY b "bb">]><a/>')
     with pytest.raises(InputError, match="entities"):
         read_study(tmp_path / "book.xlsx")
+
+
+def test_too_many_files(folder, monkeypatch):
+    monkeypatch.setitem(LIMITS, "files", 2)
+    with pytest.raises(InputError, match="limit of 2 files"):
+        read_study(folder({f"{name}.csv": "" for name in "abc"}))

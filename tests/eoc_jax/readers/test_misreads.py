@@ -180,3 +180,9 @@ def test_a_hidden_column_is_read_aloud(workbook, notes):
     hidden.active.column_dimensions["C"].hidden = True
     hidden.save(path)
     assert "Hidden columns count like the others: '00:00:30'" in notes(read_study(path))
+
+
+@pytest.mark.parametrize(("header", "seconds"), [("time (min)", 300), ("time (mm:ss)", 5)])
+def test_only_a_header_with_a_colon_overrules_a_format_of_hours(workbook, header, seconds):
+    data = [["id", header, "confidence"], ["a", datetime.timedelta(minutes=5), 1]]
+    assert read_study(workbook({"B2": "[h]:mm"}, data=data)).time[0] == seconds
