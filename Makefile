@@ -1,4 +1,5 @@
 # `make demo` and `make test` each make the environment first, if it is missing or out of date.
+# They need a POSIX shell. docs/install.md has commands that also serve on Windows.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -6,7 +7,6 @@ VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2
 # Tested versions, where there is a list for this Python.
 CONSTRAINTS := $(wildcard constraints/python$(VERSION).txt)
 INSTALL := $(BIN)/python -m pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS))
-PACKAGES := eoc_jax inference eoc_cli
 
 .PHONY: demo test lint
 
@@ -17,7 +17,7 @@ demo: $(VENV)/.installed
 test: export JAX_COMPILATION_CACHE_DIR ?= $(abspath $(VENV))/jax-cache
 test: export JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS ?= 0.2
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --doctest-modules tests $(PACKAGES) $(PYTEST_ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

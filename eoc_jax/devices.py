@@ -16,7 +16,7 @@ def select(device: str | None) -> list[jax.Device]:
     except RuntimeError as error:
         if device == "gpu":
             raise InputError(
-                "JAX finds no GPU on this computer. Choose the device 'cpu', or, if there is an NVIDIA card, "
+                "JAX finds no GPU on this computer. Choose the device 'cpu', or, on Linux with an NVIDIA card, "
                 "install this package with its 'cuda' extra."
             ) from error
         raise InputError(f"JAX cannot start ({error}). Check the variable JAX_PLATFORMS.") from error
