@@ -101,7 +101,10 @@ def _from_numbers(stack: Stack, series: np.ndarray, others: Sequence[Stack], uni
     values[np.isin(values, [code for code in missing_codes(options) if code < 0])] = np.nan
     if options.time_format != "number":
         _refuse_disguises(values, stack)
-    form = options.time_format or _guessed_form(values, series, unit, "MATLAB" in stack.record.decided["format"])
+    source = stack.record.decided["format"]
+    # A unit that was only inferred from the program does not rule out dates.
+    written_unit = "" if "PsychoPy" in source or "jsPsych" in source else unit
+    form = options.time_format or _guessed_form(values, series, written_unit, "MATLAB" in source)
     if form in ("h:mm", "m:ss", "day-first", "month-first"):
         stack.record.note(f"--time-format {form} was not used, since the times are plain numbers.")
     if form == "datenum":

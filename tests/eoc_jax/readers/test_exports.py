@@ -212,3 +212,7 @@ def test_a_header_in_capitals_is_still_recognised(read, refusal, series):
     assert series(read(f"{header.upper()} / {body}")) == series(read(OTREE))
     content = "ID,TRIAL_TYPE,TIME_ELAPSED,RESPONSE / a,html-button,1,0 / a,html-slider,2,60"
     assert "--where trial_type=" in refusal(content, measure="response")
+
+
+def test_a_name_like_psychopys_may_hold_excel_days(read):
+    assert list(read("id,survey.started,conf / a,45355.5,1 / a,45355.75,2", time="survey.started").time) == [0, 21600]
