@@ -77,6 +77,18 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     add("--step", **points, help="round to this step and clip to the scale; 0 does neither (default: 1)")
     add("--noise", **points, help="the standard deviation of report noise (default: 0.5)")
     add("--drift", **points, help="the standard deviation of slow drift (default: 0)")
+    add("--averaged", **count, help="each report is the mean of this many ratings (default: 1)")
+    add("--same-times", action="store_true", default=None, help="everyone reports at the same times")
+
+    add = parser.add_argument_group("people's habits").add_argument
+    add(
+        "--wild", metavar="CHANCE", type=float, help="the chance that a rating falls anywhere on the scale (default: 0)"
+    )
+    add("--shifts", metavar="COUNT", type=float, help="how often a person shifts of their own accord (default: 0)")
+    add("--shift-size", **points, help="the standard deviation of such a shift (default: a quarter of the scale)")
+    add("--items", **points, help="the standard deviation of each item's effect on everyone (default: 0)")
+    add("--practice", **points, help="how much lower everyone starts (default: 0)")
+    add("--fatigue", **points, help="how much everyone loses over the discussion (default: 0)")
 
 
 def design_from(args: argparse.Namespace) -> "Design":

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from eoc_jax.basis import AMPLITUDES, Shape, columns
 from eoc_jax.errors import InputError
+from eoc_jax.habits import with_habits
 from eoc_jax.study import Study, from_reports
 
 
@@ -38,6 +39,14 @@ class Design:
         drift: The standard deviation of slow drift, in rating points.
         group_size: People a discussion group: a number, or the fewest and the most; None for no groups.
         group_share: The share, from 0 to 1, of onset, chance of forcing and drift that a group has in common.
+        wild: The chance that a rating is wild, and falls anywhere on the scale.
+        shifts: How often, on average, a person shifts for reasons of their own.
+        shift_size: The standard deviation of such a shift, in rating points; by default a quarter of the scale.
+        items: The standard deviation of the effect that each item has on everyone, in rating points.
+        practice: How many points lower everyone starts, before they have warmed up.
+        fatigue: How many points everyone loses, steadily, over the discussion.
+        averaged: Each report is the mean of this many ratings.
+        same_times: Whether everyone reports at the same, evenly spaced times.
     """
 
     people: int = 57
@@ -57,6 +66,14 @@ class Design:
     drift: float = 0.0
     group_size: int | tuple[int, int] | None = None
     group_share: float = 0.5
+    wild: float = 0.0
+    shifts: float = 0.0
+    shift_size: float | None = None
+    items: float = 0.0
+    practice: float = 0.0
+    fatigue: float = 0.0
+    averaged: int = 1
+    same_times: bool = False
 
     def __post_init__(self) -> None:
         onset = self.duration / 2 if self.m is None else self.m
@@ -71,8 +88,12 @@ class Design:
             "n": (self.n > onset, f"after the onset, {onset:g}"),
             "group_size": (self.group_size is None or _is_count_range(self.group_size), "at least 1"),
             "group_share": (0 <= self.group_share <= 1, "from 0 to 1"),
+            "wild": (0 <= self.wild <= 1, "from 0 to 1"),
+            "practice": (math.isfinite(self.practice), "a finite number"),
+            "fatigue": (math.isfinite(self.fatigue), "a finite number"),
+            "averaged": (self.averaged >= 1 and self.averaged % 1 == 0, "a whole number of 1 or more"),
         }
-        for name in ("step", "p_sd", "m_sd", "width", "noise", "drift"):
+        for name in ("step", "p_sd", "m_sd", "width", "noise", "drift", "shifts", "shift_size", "items"):
             rules[name] = (0 <= (getattr(self, name) or 0) < math.inf, "0 or more")
         for name, (holds, remedy) in rules.items():
             if not holds:
@@ -123,6 +144,8 @@ def draw_schedule(
     counts = rng.integers(fewest, most + 1, (design.people, 1))
     slot = np.arange(most)
     time = (slot + rng.uniform(0.1, 0.9, (design.people, most))) / counts * design.duration
+    if design.same_times:
+        time = np.broadcast_to((slot + 0.5) / most * design.duration, time.shape)
     decimals = 3 - math.floor(math.log10(design.duration / most)) - 1
     return people, group, np.where(slot < counts, time.round(decimals), np.nan)
 
@@ -179,8 +202,9 @@ def draw_ratings(
         value = np.asarray(_curve(known, shape, amplitudes, design.width))
     own = np.arange(len(truth))
     drift = _mix(design, *(_drift(known / design.duration, owner, rng) for owner in (group, own)))
-    value = value + design.drift * drift + design.noise * rng.normal(size=time.shape)
-    return np.where(np.isnan(time), np.nan, as_reported(value, design))
+    noise = design.noise * rng.normal(size=(int(design.averaged), *time.shape))
+    value = with_habits(value + design.drift * drift, known / design.duration, design, rng) + noise
+    return np.where(np.isnan(time), np.nan, as_reported(value, design).mean(0))
 
 
 def as_reported(value: Float[np.ndarray, "..."], design: Design) -> Float[np.ndarray, "..."]:

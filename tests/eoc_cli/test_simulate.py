@@ -15,7 +15,7 @@ def test_every_field_has_an_option_whose_help_gives_its_default():
     helps = {action.dest: action.help for action in parser._actions[1:]}
     assert helps.keys() == {field.name for field in fields(Design)}
     for name, default in vars(Design()).items():
-        if default is not None:
+        if default is not None and default is not False:
             said = default if isinstance(default, str) else " ".join(f"{x:g}" for x in np.ravel(default))
             assert re.search(rf"default: {said}[,)]", helps[name])
 

@@ -57,3 +57,26 @@ def test_the_example_is_shaped_like_the_papers_and_is_what_its_generator_makes()
     pd.testing.assert_series_equal(
         study.select("CIF").to_frame()["value"], table["CIF"].astype(float), check_names=False
     )
+
+
+def habit(**changes):
+    """What a habit adds to unrounded ratings, as a row a person. The rest of the study is the same."""
+    design = {"people": 400, "reports": 20, "step": 0, "same_times": True}
+    with_it, without = (eoc_jax.simulate(**design, **x)[0] for x in (changes, {}))
+    return (with_it.value - without.value).reshape(400, 20)
+
+
+def test_each_habit_has_its_size():
+    assert (habit(wild=0.05) != 0).mean() == pytest.approx(0.05, abs=0.01)
+    jumps = np.diff(habit(shifts=0.5, shift_size=2))
+    assert (abs(jumps) > 1e-9).sum(1).mean() == pytest.approx(0.5 * 19 / 20, abs=0.1)
+    assert jumps[abs(jumps) > 1e-9].std() == pytest.approx(2, rel=0.15)
+    items = habit(items=0.3)
+    assert items.std(0).max() < 1e-9 and items[0].std() == pytest.approx(0.3, rel=0.4)
+    assert habit(practice=1)[0, [0, -1]] == pytest.approx([-0.85, 0], abs=0.01)
+    assert habit(fatigue=1)[0, [0, -1]] == pytest.approx([-0.025, -0.975])
+
+
+def test_means_of_several_ratings_lie_on_finer_steps_and_people_can_share_their_times():
+    study, _ = eoc_jax.simulate(reports=12, averaged=4, same_times=True)
+    assert set(study.value % 1) == {0, 0.25, 0.5, 0.75} and len(set(study.time)) == 12
