@@ -7,17 +7,15 @@ import math
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 
 import eoc_jax
 import inference
 from benchmarks import long_runs
-from benchmarks.long_runs import share
+from benchmarks.long_runs import reliability, share
 from benchmarks.scenarios import SCENARIOS, simulate
 from benchmarks.timing import publish, table
-from eoc_jax import plots
-from inference.replicates import Job, Outcome
+from inference.planning.replicates import Job, Outcome
 
 VERDICTS = ("forcing", "inconclusive", "no forcing", "not converged")
 
@@ -80,18 +78,6 @@ def _auc(people: pd.DataFrame) -> float:
     return mannwhitneyu(forced, unforced).statistic / (len(forced) * len(unforced))
 
 
-def _reliability(people: pd.DataFrame) -> tuple[str, Figure]:
-    bins = people.groupby(pd.cut(people["prob"], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True), observed=True)
-    said, true, count = bins["prob"].mean(), bins["forced"].mean(), bins.size()
-    figure = Figure(figsize=(4.2, 4), layout="constrained")
-    ax = plots.axes(figure.subplots())
-    ax.plot([0, 1], [0, 1], "--", color=plots.GREY)
-    ax.errorbar(said, true, 1.96 * np.sqrt(said * (1 - said) / count), fmt="o", color=plots.BLUE)
-    ax.set(xlabel="Mean prob_forced", ylabel="Share truly forced", title=f"{len(people)} simulated people")
-    rows = [[f"{a:.2f}", f"{b:.2f}", n] for a, b, n in zip(said, true, count, strict=True)]
-    return table(["mean `prob_forced`", "share truly forced", "people"], rows), figure
-
-
 def main() -> None:
     options = long_runs.parser(__doc__, "calibration")
     options.add_argument("--times", type=float, default=1, help="multiplies every scenario's number of studies")
@@ -105,11 +91,10 @@ def main() -> None:
     outcomes = long_runs.run(analyse, [{"scenario": name, "seed": 1000 * k + i} for _, k, name, i in order], args)
     by_scenario = {name: found for name in SCENARIOS if (found := [o for o in outcomes if o["scenario"] == name])}
     forced = {name: found for name, found in by_scenario.items() if SCENARIOS[name][1].prevalence}
-    reliability, figure = _reliability(_people([outcome for found in forced.values() for outcome in found]))
-    figure.savefig(args.out / "reliability.png", dpi=110)
+    called = [outcome for found in forced.values() for outcome in found if outcome["summary"]["verdict"] == "forcing"]
     iterations = [outcome["iterations"] for outcome in outcomes]
     effort = f"Iterations a chain: median {np.median(iterations):.0f}, most {max(iterations)}."
-    publish("calibration", _verdicts(by_scenario), _coverage(forced), reliability, effort)
+    publish("calibration", _verdicts(by_scenario), _coverage(forced), reliability(_people(called)), effort)
 
 
 if __name__ == "__main__":

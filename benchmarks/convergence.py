@@ -19,8 +19,8 @@ import eoc_jax
 import inference
 from benchmarks import long_runs
 from benchmarks.timing import publish, table
-from inference.population import HEADLINE
-from inference.replicates import Job, Outcome
+from inference.planning.replicates import Job, Outcome
+from inference.results.draws import HEADLINE
 
 SIMULATED = {
     "all forced": {"prevalence": 1},

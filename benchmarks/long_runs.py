@@ -5,10 +5,11 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import pandas as pd
 from scipy.stats import binomtest
 
-from benchmarks.timing import OUT
-from inference.replicates import Job, Outcome, recall, run_replicates
+from benchmarks.timing import OUT, table
+from inference.planning.replicates import Job, Outcome, recall, run_replicates
 
 
 def parser(description: str, name: str) -> argparse.ArgumentParser:
@@ -28,6 +29,13 @@ def run(work: Callable[[Job], Outcome], jobs: Sequence[Job], args: argparse.Name
         work, jobs, folder=folder, progress=lambda _, done, total: print(f"{done}/{total}", end="\r", file=sys.stderr)
     )
     return [job | outcome for job, outcome in zip(jobs, outcomes, strict=True)]
+
+
+def reliability(people: pd.DataFrame) -> str:
+    """A table of the share truly `forced` in each bin of `prob`."""
+    bins = people.groupby(pd.cut(people["prob"], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True), observed=True)
+    rows = [[f"{part['prob'].mean():.2f}", f"{part['forced'].mean():.2f}", len(part)] for _, part in bins]
+    return table(["mean `prob_forced`", "share truly forced", "people"], rows)
 
 
 def share(hits: int, count: int, interval: bool = False) -> str:

@@ -1,14 +1,19 @@
 """Simulation-based calibration: is the truth's rank among posterior draws uniform, for studies from the prior?
 
 python -m benchmarks.sbc
+
+The NumPyro model makes up the studies and the sweep samples them, so this also holds the one to the other.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 
 import jax
 import numpy as np
 from jaxtyping import Int
 from matplotlib.figure import Figure
+from numpyro.infer import Predictive
 from scipy.stats import binom
 
 import eoc_jax
@@ -16,55 +21,63 @@ from benchmarks import long_runs
 from benchmarks.timing import publish, table
 from eoc_jax import plots
 from eoc_jax.progress import silent
-from inference import Priors, variables
+from inference import Priors, numpyro_model
 from inference.analysis import set_up
-from inference.chains import Sweeps
-from inference.data import Data, Prepared
-from inference.defaults import Structure
-from inference.individuals import complete_draws
-from inference.parameters import Latent, Prior, draw_latent
-from inference.population import HEADLINE, describe_population
-from inference.replicates import Job, Outcome
+from inference.model.defaults import Structure
+from inference.planning.replicates import Job, Outcome
+from inference.results import variables
+from inference.results.draws import HEADLINE, describe, describe_population
+from inference.sampling.chains import Sweeps
+from inference.sampling.workers import running_on
 
 CHAINS, KEPT = 2, 25
 DRAWS = CHAINS * KEPT
-DESIGNS = {"grouped": {"group_size": 3, "prevalence": {"A": 0.5, "B": 0.5}}}
+# A stated scale, step and floor keep the prior from depending on the ratings.
+PRIORS = Priors(rating_step=1, noise_floor=0.4)
+POPULATION = (
+    "relaxation_time_pop",
+    "noise_pop",
+    "drift_share_pop",
+    "wild_chance",
+    "shift_size",
+    "item_sd",
+    "trend_pop",
+)
+OWN = ("m", "n", "p", "equilibrium")
+
+
+@functools.cache
+def design(grouped: bool) -> tuple[eoc_jax.Study, Callable]:
+    """A study of 12 people, and a function that makes up its parameters and ratings."""
+    levels = {"group_size": 3, "prevalence": {"A": 0.5, "B": 0.5}} if grouped else {}
+    study, _ = eoc_jax.simulate(people=12, reports=(9, 12), **levels)
+    predictive = Predictive(numpyro_model(study, priors=PRIORS), num_samples=1)
+    return study, jax.jit(lambda key: predictive(key, observed=False))
 
 
 def rank_truth(job: Job) -> Outcome:
-    """Draw a study of 12 people from the prior, sample, and rank each true value among the draws."""
-    rng = np.random.default_rng(job["seed"])
-    template, _ = eoc_jax.simulate(people=12, reports=(9, 12), seed=job["seed"], **DESIGNS.get(job["variant"], {}))
-    # A stated scale and step keep the prior from depending on the ratings.
-    priors = Priors(rating_step=1)
-    prepared, _, prior = set_up(template, None, priors, Structure())
-    truth = jax.tree.map(lambda x: x[None, None], draw_latent(rng, prepared.data, prior))
-    blind = prepared.data.unobserved()
-    ratings = variables.predictive(made := complete_draws(truth, blind, prior, rng), prepared)["rating"].values
-    prepared, _, prior = set_up(replace(template, value=ratings.ravel().astype(float)), None, priors, Structure())
-    data = prepared.data
+    """Draw a study from the prior, sample, and rank each true value among the draws."""
+    rng, grouped = np.random.default_rng(job["seed"]), job["variant"] == "grouped"
+    with running_on(jax.devices()[0]):
+        template, make_up = design(grouped)
+        true = {name: np.asarray(x[0], float) for name, x in make_up(jax.random.key(job["seed"])).items()}
+        prepared, _, prior = set_up(replace(template, value=true["rating"]), None, PRIORS, Structure())
+        data = prepared.data
+        # The broken sampler counts every series twice.
+        counted = replace(data, real=2 * data.real) if job["variant"] == "broken" else data
+        sampler = Sweeps(counted, prior, CHAINS, rng, jax.devices())
+        sampler.warm_up(silent)
+        draws = sampler.draw(KEPT, job["thin"])
+        population, described = describe_population(draws.state, data, prior), describe(draws, data, prior, rng)
+    drawn = variables.parameters(population, described, prepared, Structure())
 
-    # The broken sampler counts every series twice.
-    sampler = Sweeps(
-        replace(data, real=2 * data.real) if job["variant"] == "broken" else data, prior, CHAINS, rng, jax.devices()
-    )
-    sampler.warm_up(silent)
-    draws = jax.tree.map(lambda x: x[:, job["thin"] - 1 :: job["thin"]], sampler.draw(KEPT * job["thin"]))
-
-    seen = complete_draws(truth, data, prior, rng)
-    true = _quantities(truth, made._replace(log_likelihood=seen.log_likelihood), prepared, data, prior)
-    drawn = _quantities(draws, complete_draws(draws, data, prior, rng), prepared, data, prior)
-    ranks = {name: (x < true[name]).sum() + rng.integers((x == true[name]).sum() + 1) for name, x in drawn.items()}
-    return {"ranks": {name: int(rank) for name, rank in ranks.items()}}
-
-
-def _quantities(draws: Latent, completed: variables.Completed, prepared: Prepared, data: Data, prior: Prior) -> dict:
-    population = describe_population(draws, data, prior)
-    own = {name: np.asarray(x)[..., prepared.slots[0]] for name, x in completed.series.items()}
-    names = (*HEADLINE, "p_sd", "noise_pop", "drift_share_pop", "relaxation_time_pop", "group_drift")
-    found = {name: population[name] for name in names if name in population}
-    found |= {f"one person's {name}": own[name] for name in ("m", "n", "beta", "equilibrium")}
-    return found | {"one person's p": own["p"] * own["forced"], "log likelihood": completed.log_likelihood}
+    forcing = [f"{name.removesuffix('_pop')}_condition" for name in HEADLINE] + ["group_drift"] if grouped else HEADLINE
+    pairs = {
+        name: (drawn[name].values.reshape(DRAWS, -1)[:, 0], true[name].ravel()[0])
+        for name in (*forcing, *POPULATION, *OWN)
+    }
+    ranks = {name: (x < value).sum() + rng.integers((x == value).sum() + 1) for name, (x, value) in pairs.items()}
+    return {"ranks": {"one person's " * (name in OWN) + name: int(rank) for name, rank in ranks.items()}}
 
 
 def ecdf(ranks: Int[np.ndarray, "*many studies"]) -> Int[np.ndarray, "*many draws"]:
@@ -103,7 +116,7 @@ def main() -> None:
     chosen = [variant for variant in variants if getattr(args, variant)]
     for variant, ax in zip(chosen, figure.subplots(1, len(chosen), squeeze=False)[0], strict=True):
         number = variants.index(variant)
-        thin = 8 if variant == "broken" else 24
+        thin = 6 if variant == "broken" else 16
         jobs = [{"variant": variant, "seed": 10_000 * number + i, "thin": thin} for i in range(getattr(args, variant))]
         if not (outcomes := long_runs.run(rank_truth, jobs, args)):
             continue

@@ -13,9 +13,9 @@ from eoc_jax import InputError, Study
 from eoc_jax.study import fingerprint
 from inference import Result, infer, load
 from inference.analysis import set_up
-from inference.data import prepare
-from inference.defaults import Structure
-from inference.storage import versions
+from inference.model.data import prepare
+from inference.model.defaults import Structure
+from inference.results.storage import versions
 
 
 def structure(keywords: dict[str, Any]) -> Structure:

@@ -10,7 +10,7 @@ from typing import Any
 from eoc_jax.errors import InputError
 from eoc_jax.open_files import FileInUse, patiently
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def to_json(record: Mapping[str, Any], *, indent: int | None = 2) -> str:

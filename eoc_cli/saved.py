@@ -16,7 +16,7 @@ from eoc_jax import Fits, InputError, Study
 from eoc_jax.least_squares.results import restore
 from eoc_jax.study import fingerprint
 from inference import Priors, Result, load
-from inference.storage import versions
+from inference.results.storage import versions
 
 STUDY, FITS, SERIES, REPORT = "study.json", "fits.csv", "series.csv", "report.html"
 _SERIES_COLUMNS = ["prob_forced", *(x + end for x in "pmn" for end in ("", "_low", "_high")), "prob_still_on"]

@@ -20,15 +20,16 @@ class Units(NamedTuple):
 
     def to_user(self, x: Any, dimension: Dimension) -> Any:
         """Convert from unit time and unit scale."""
-        offset, factor = self._affine(dimension)
+        offset, factor = self.affine(dimension)
         return offset + factor * x
 
     def to_unit(self, x: Any, dimension: Dimension) -> Any:
         """Convert from the user's units."""
-        offset, factor = self._affine(dimension)
+        offset, factor = self.affine(dimension)
         return (x - offset) / factor
 
-    def _affine(self, dimension: Dimension) -> tuple[Any, Any]:
+    def affine(self, dimension: Dimension) -> tuple[Any, Any]:
+        """The offset and the factor of `to_user`."""
         match dimension:
             case "time":
                 return self.origin, self.span

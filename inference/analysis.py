@@ -1,6 +1,8 @@
 """From a study to its posterior."""
 
+import functools
 import math
+from collections.abc import Callable
 from os import PathLike
 from typing import Literal
 
@@ -10,17 +12,22 @@ from eoc_jax import devices
 from eoc_jax.errors import InputError
 from eoc_jax.progress import Progress, silent
 from eoc_jax.study import Study, fingerprint
-from inference import storage, variables
-from inference.data import Prepared, prepare
-from inference.defaults import Structure, build_prior
-from inference.findings import plain, summarise
-from inference.individuals import complete_draws
-from inference.parameters import Prior, draw_latent
-from inference.population import describe_population
-from inference.priors import Priors
-from inference.result import Result
-from inference.sampling import Budget, check_budget, sample
-from inference.workers import stacked, working_on
+from inference.evidence.weighing import weigh
+from inference.model import definition
+from inference.model.data import Prepared, prepare
+from inference.model.defaults import Prior, Structure, build_prior
+from inference.model.priors import Priors
+from inference.model.sites import Setting
+from inference.results import storage, variables
+from inference.results.cautions import cautions
+from inference.results.draws import describe, describe_population, from_prior, watched
+from inference.results.findings import plain, summarise
+from inference.results.result import Result
+from inference.sampling.chains import Sampler, Sweeps
+from inference.sampling.convergence import Budget, check_budget, until_converged
+from inference.sampling.nuts import Nuts
+from inference.sampling.sweep import Draw
+from inference.sampling.workers import running_on, stacked
 
 PRIOR_DRAWS = 500
 
@@ -67,19 +74,44 @@ def infer(
     check_budget(budget, seed)
     structure = Structure(width, onset, end, bool(forcing), bool(split_damping))
     prepared, chosen, prior = set_up(study, measure, priors, structure)
-    available, rng = devices.select(device), np.random.default_rng(seed)
+    data, available = prepared.data, devices.select(device)
+    for_chains, for_rest = np.random.default_rng(seed).spawn(2)
 
-    with working_on(available[0]):
-        run = sample(prepared.data, prior, budget, rng, available, progress)
+    def watch(kept: Draw) -> dict[str, np.ndarray]:
+        population = describe_population(kept.state, data, prior)
+        return {name: population[name] for name in watched(prior)}
+
+    def sweeps() -> Sweeps:
+        if isinstance(sampler, Sweeps):
+            return sampler
+        (own := Sweeps(data, prior, chains, for_rest, available)).warm_up(progress)
+        return own
+
+    with running_on(available[0]):
+        sampler: Sampler = (
+            Nuts(prepared, prior, chains, for_chains, available)
+            if kernel == "nuts"
+            else Sweeps(data, prior, chains, for_chains, available)
+        )
+        run = until_converged(sampler, budget, watch, progress)
+        given_up = [describe_population(stacked([stacked([state])]), data, prior) for state in sampler.given_up]
+        progress("Drawing each person's parameters", 0, 0)
+        described = describe(run.draws, data, prior, for_rest)
+        evidence = weigh(run, described.terms, sweeps, data, prior, for_rest, progress) if forcing else None
         groups = {
-            "posterior": variables.parameters(run.population, run.completed, prepared),
-            "posterior_predictive": variables.predictive(run.completed, prepared),
-            "log_likelihood": variables.log_likelihood(run.completed, prepared),
-            "sample_stats": variables.sample_stats(run.completed, prepared),
-            **prior_groups(prepared, prior, rng),
+            "posterior": variables.parameters(
+                describe_population(run.draws.state, data, prior), described, prepared, structure
+            ),
+            "posterior_predictive": variables.predictive(described, prepared),
+            "background": variables.background(described, prepared),
+            "log_likelihood": variables.log_likelihood(run.draws, prepared),
+            "sample_stats": variables.sample_stats(run.draws, described, prepared),
+            **prior_groups(prepared, prior, structure, for_rest),
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }
+    summary = summarise(groups, run.convergence, evidence, prepared, prior)
+    summary["warnings"] = cautions(summary, groups, evidence, prepared, sampler.divergences, given_up)
     options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict()}
     record = {
         "options": options | {"end": "inf" if end == math.inf else end},
@@ -87,9 +119,31 @@ def infer(
         "versions": storage.versions(),
         "data_hash": fingerprint(prepared.study),
         "sampling": {"iterations": run.iterations, "kept": groups["posterior"].sizes["draw"]},
-        "summary": summarise(groups, run, prepared, prior),
+        "summary": summary,
     }
     return Result(groups, plain(record))
+
+
+def numpyro_model(
+    study: Study,
+    measure: str | None = None,
+    *,
+    priors: Priors | str | PathLike[str] | None = None,
+    width: float | Literal["estimate"] = 0.0,
+    onset: float | None = None,
+    end: float | None = None,
+    forcing: bool = True,
+    split_damping: bool = False,
+) -> Callable[..., None]:
+    """The model that `infer` samples with these options, as a NumPyro model in the units of the data.
+
+    `model()` is conditioned on the ratings. `model(observed=False)` makes up ratings at the study's times. A keyword
+    with the name of a site, as in `model(p_pop=Normal(2, 0.5))`, replaces that site's prior.
+    """
+    prepared, _, prior = set_up(
+        study, measure, priors, Structure(width, onset, end, bool(forcing), bool(split_damping))
+    )
+    return functools.partial(definition.model, Setting(prepared, prior))
 
 
 def set_up(
@@ -106,19 +160,17 @@ def set_up(
         priors = Priors.from_toml(priors)
     if not isinstance(priors, Priors | None):
         raise InputError(f"priors is a {type(priors).__name__}. Give inference.Priors(...) or the path of a TOML file.")
-    prepared, priors = prepare(study if measure is None else study.select(measure)), priors or Priors()
+    priors = priors or Priors()
+    prepared = prepare(study if measure is None else study.select(measure), priors.rating_step)
     return prepared, priors, build_prior(prepared, priors, structure)
 
 
 def prior_groups(
-    prepared: Prepared, prior: Prior, rng: np.random.Generator, count: int = PRIOR_DRAWS
+    prepared: Prepared, prior: Prior, structure: Structure, rng: np.random.Generator, count: int = PRIOR_DRAWS
 ) -> storage.Groups:
     """Draws from the prior, and the ratings that they would give at the study's times."""
-    data = prepared.data
-    draws = stacked([stacked([draw_latent(rng, data, prior) for _ in range(count)])])
-    completed = complete_draws(draws, data.unobserved(), prior, rng)
-    population = describe_population(draws, data, prior)
+    population, described = from_prior(count, prepared.data, prior, rng)
     return {
-        "prior": variables.parameters(population, completed, prepared),
-        "prior_predictive": variables.predictive(completed, prepared),
+        "prior": variables.parameters(population, described, prepared, structure),
+        "prior_predictive": variables.predictive(described, prepared),
     }

@@ -9,7 +9,7 @@ from eoc_cli.pages.page import Figure, draw
 from inference import Result, plots
 from inference.plots.checks import PARETO_K_LIMIT
 from inference.plots.participants import forest_height
-from inference.tables import LIKELY, UNLIKELY
+from inference.results.tables import LIKELY, UNLIKELY
 
 NAMES = ("population", "forest", "groups", "conditions", "predictive-time", "predictive-ratings", "pareto-k", "traces")
 _WIDTH = 4.8

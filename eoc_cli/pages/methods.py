@@ -4,8 +4,8 @@ from typing import Any
 
 from eoc_cli.pages.page import render
 from eoc_cli.saved import Run
-from inference import bridge
-from inference.convergence import ESS_FLOOR, RHAT_LIMIT
+from inference.evidence import annealing, bridge
+from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
 # By the words that cite them in methods.html.
 REFERENCES = {
@@ -19,6 +19,7 @@ REFERENCES = {
     "Journal of Open Source Software, 11(119), 9889. doi:10.21105/joss.09889",
     "Meng and Wong, 1996": "Meng, X.-L., & Wong, W. H. (1996). Simulating ratios of normalizing constants via a "
     "simple identity: A theoretical exploration. Statistica Sinica, 6(4), 831–860.",
+    "Neal, 2001": "Neal, R. M. (2001). Annealed importance sampling. Statistics and Computing, 11(2), 125–139.",
     "Phan et al., 2019": "Phan, D., Pradhan, N., & Jankowiak, M. (2019). Composable effects for flexible and "
     "accelerated probabilistic programming in NumPyro. arXiv:1912.11554.",
     "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B., & Bürkner, P.-C. (2021). "
@@ -40,6 +41,7 @@ def write(run: Run) -> dict[str, Any]:
         infer=run.options.get("infer") if run.posteriors else None,
         summaries=summaries,
         bridged=[each["measure"] for each in summaries if each.get("bayes_factor_method") == bridge.METHOD],
+        annealed=[each["measure"] for each in summaries if each.get("bayes_factor_method") == annealing.METHOD],
         rhat_limit=RHAT_LIMIT,
         ess_floor=ESS_FLOOR,
     )

@@ -14,10 +14,10 @@ from eoc_jax import Study
 from eoc_jax.progress import Progress
 from eoc_jax.readers import describe
 from eoc_jax.study import fingerprint
-from inference.findings import plain
 from inference.paper import damping, least_squares, simulations
 from inference.paper.analysis import Analysis, together
-from inference.storage import versions
+from inference.results.findings import plain
+from inference.results.storage import versions
 
 PAGE, RECORD = "paper.html", "paper.json"
 _SIMULATIONS = ("objective", "surface", "sections")

@@ -9,7 +9,7 @@ import pandas as pd
 from eoc_cli.pages.summary_tables import with_interval
 from eoc_jax import Params
 from inference.paper.least_squares import PaperFits
-from inference.summary import percent
+from inference.results.summary import percent
 
 _NONE = "–"
 _STATISTICS = {"mean": "Mean", "median": "Median", "std": "SD", "min": "Least", "max": "Greatest"}

@@ -15,8 +15,8 @@ from eoc_jax.progress import Progress
 from eoc_jax.study import labels
 from inference import Result
 from inference.plots.participants import finding, onset_heights
-from inference.summary import percent
-from inference.tables import UNSEEN
+from inference.results.summary import percent
+from inference.results.tables import UNSEEN
 
 _POSTERIOR_POINTS = 80
 

@@ -9,8 +9,8 @@ from eoc_cli.pages.page import Figure, draw, render
 from eoc_cli.records import to_json
 from eoc_cli.tables import csv_text
 from inference.planning.answer import Plan
-from inference.storage import versions
-from inference.summary import number
+from inference.results.storage import versions
+from inference.results.summary import number
 
 PAGE = "plan.html"
 _CAPTIONS = {
@@ -94,6 +94,10 @@ def _assumed(assumptions: dict[str, Any]) -> list[tuple[str, str]]:
     sizes = design.get("group_size")
     sizes = sizes and " to ".join(f"{x:g}" for x in (sizes if isinstance(sizes, list) else [sizes]))
 
+    habits = [
+        f"{name} {design[name]:g}" for name in ("wild", "shifts", "items", "practice", "fatigue") if design.get(name)
+    ]
+
     def varying(name: str, value: float, unit: str) -> str:
         spread = design.get(f"{name}_sd")
         return f"{value:g}{unit}" + ("" if spread is None else f", with a standard deviation of {spread:g}")
@@ -107,4 +111,5 @@ def _assumed(assumptions: dict[str, Any]) -> list[tuple[str, str]]:
         ("End, n", f"{design['n']:g}{unit}" if "n" in design else "never"),
         ("Scale", "{:g} to {:g}".format(*design["scale"]) + f", in steps of {design['step']:g}" * bool(design["step"])),
         ("Noise", f"a standard deviation of {design['noise']:g} points, and slow drift of {design['drift']:g}"),
+        *([("Habits", ", ".join(habits))] if habits else []),
     ]

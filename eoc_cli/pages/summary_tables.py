@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from inference import Result
-from inference.convergence import ESS_FLOOR, RHAT_LIMIT
-from inference.summary import Summary, number, percent
+from inference.results.summary import Summary, number, percent
+from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
 
 class Table(NamedTuple):
@@ -22,6 +22,8 @@ def build(result: Result) -> dict[str, Table]:
     tables = {"checks": _checks(summary), "sampling": _sampling(summary, result.provenance)}
     if summary["verdict"] != "not converged":
         tables |= {"population": _population(summary), "other_priors": _other_priors(summary)}
+        if summary.rivals():
+            tables["population"] = _rivals(summary)
         if "conditions" in summary:
             tables |= {"conditions": _conditions(summary), "differences": _differences(summary)}
     return tables
@@ -70,6 +72,16 @@ def _population(summary: Summary) -> Table:
         if "n" not in summary["known"]:
             rows.append(["Probability that it was still on at the last report", percent(summary["prob_still_on"])])
     return Table("The population", ["", "Median (95% interval)"], rows)
+
+
+def _rivals(summary: Summary) -> Table:
+    """A column for each reading, in place of intervals that would span them all."""
+    readings = summary.rivals()
+    rows = [["Probability of this reading", *(percent(each["probability"]) for each in readings)]]
+    rows += [
+        [heading, *(_level(each, name, summary) for each in readings)] for name, heading in _headings(summary).items()
+    ]
+    return Table("The population", ["Median (95% interval)", *(f"Reading {i + 1}" for i in range(len(readings)))], rows)
 
 
 def _conditions(summary: Summary) -> Table:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import ttest_rel
 
-from inference.findings import interval
 from inference.paper import posterior
 from inference.paper.posterior import Posteriors, by_person, converged, if_forced, share_of_forced
-from inference.result import Result
+from inference.results.result import Result
+from inference.results.tables import interval
 
 STATISTICS = ("mean", "median", "std", "min", "max")
 COUNTERPART = ["posterior", "posterior_low", "posterior_high"]

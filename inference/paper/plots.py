@@ -15,7 +15,7 @@ from inference.paper.least_squares import PaperFits
 from inference.paper.posterior import Posteriors, by_person, converged, if_forced
 from inference.plots.common import POSTERIOR, PRIOR, density, draws, joined, legend_above, title, warning
 from inference.plots.participants import finding, shortened
-from inference.result import Result
+from inference.results.result import Result
 
 # Each histogram's axis label, and whether its unit is that of time.
 HISTOGRAMS = {

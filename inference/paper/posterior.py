@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from eoc_jax.study import labels
-from inference.result import Result
+from inference.results.result import Result
 
 # Keywords of `infer`. The model without forcing splits the damping too, so that the two differ in nothing else.
 MODELS = {"forced": {"split_damping": True}, "unforced": {"split_damping": True, "forcing": False}}

@@ -12,12 +12,12 @@ from eoc_jax.errors import InputError
 from eoc_jax.simulation import Design
 from eoc_jax.study import Study
 from inference.analysis import infer, set_up
-from inference.data import FEWEST_SERIES, FEWEST_TIMES
-from inference.defaults import Structure
+from inference.model.data import FEWEST_SERIES, FEWEST_TIMES
+from inference.model.defaults import Structure
+from inference.model.priors import Priors, is_number
 from inference.planning import scenarios
-from inference.priors import Priors, is_number
-from inference.replicates import Job, Outcome
-from inference.result import Result, load
+from inference.planning.replicates import Job, Outcome
+from inference.results.result import Result, load
 
 NAMES = ("people", "reports", "forced", "replicate")
 

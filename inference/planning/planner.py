@@ -10,12 +10,12 @@ import pandas as pd
 from eoc_jax.errors import InputError
 from eoc_jax.progress import Progress, silent
 from eoc_jax.simulation import Design
+from inference.model.priors import Priors
 from inference.planning import timing
 from inference.planning.answer import Plan
 from inference.planning.grid import NAMES, Grid, plan_replicate
-from inference.priors import Priors
-from inference.replicates import run_replicates
-from inference.result import Result
+from inference.planning.replicates import run_replicates
+from inference.results.result import Result
 
 
 def plan(

@@ -10,13 +10,15 @@ import pandas as pd
 from eoc_jax.errors import InputError
 from eoc_jax.simulation import Design, as_reported, draw_ratings, draw_schedule, draw_truth, simulate
 from eoc_jax.study import Study, from_reports
-from inference.data import prepare, rating_step
-from inference.result import Result
+from inference.model.data import prepare
+from inference.model.scale import rating_step
+from inference.results.result import Result
 
 # `design` holds fields of `Design`. A pilot adds its time `origin`, and the `traits` of its people.
 Scenario = dict[str, Any]
 
 _DYNAMICS = ("alpha", "beta", "beta1", "kick", "equilibrium", "start", "swing", "slope")
+_HABITS = ("wild_chance", "shift_chance", "shift_size", "item_sd", "trend_pop")  # A pilot of format 1 has none.
 _MOST_TRAITS = 100  # People of a pilot that one job carries.
 
 
@@ -36,13 +38,26 @@ class Pilot:
         if not result.provenance["options"]["forcing"]:
             raise InputError("The pilot was fitted without forcing, so it has none to plan for. Give the full model.")
         posterior, prepared = result.idata["posterior"], prepare(result.study)
-        wanted = ("prevalence", "p_pop", "p_sd", "m_pop", "n_pop", "width", "group_drift", "m", "noise", "drift")
+        wanted = (
+            "prevalence",
+            "p_pop",
+            "p_sd",
+            "m_pop",
+            "n_pop",
+            "width",
+            "group_drift",
+            "m",
+            "noise",
+            "drift",
+            *_HABITS,
+        )
         self._draws = {
             name: np.concatenate(posterior[name].values) for name in (*wanted, *_DYNAMICS) if name in posterior
         }
         # The simulator leaves half a gap before the first report, and after the last.
         series, units = result.study.series.iloc[prepared.used], prepared.units
-        margin = units.span / (series["reports"].median() - 1) / 2
+        self._reports = series["reports"].median()
+        margin = units.span / (self._reports - 1) / 2
         self._origin = units.origin - margin
         step = rating_step(result.study.value[prepared.used_reports()])
         self._fixed = {
@@ -68,10 +83,15 @@ class Pilot:
             m_sd=draw["m"].std(ddof=1),
             n=max(draw["n_pop"] - self._origin, onset + 0.01 * duration),
             width=draw.get("width", 0.0),
+            wild=draw.get("wild_chance", 0.0),
+            shifts=draw.get("shift_chance", 0.0) * self._reports,
+            shift_size=draw.get("shift_size"),
+            items=draw.get("item_sd", 0.0),
+            fatigue=-draw.get("trend_pop", 0.0),
         )
         traits = {name: draw[name] for name in _DYNAMICS} | {
-            # The pilot's noise includes its rounding, which the simulator adds again.
-            "noise": np.sqrt(np.maximum(draw["noise"] ** 2 - design.step**2 / 12, 0.0)),
+            # The noise of format 1 includes its rounding, which the simulator adds again.
+            "noise": np.sqrt(np.maximum(draw["noise"] ** 2 - design.step**2 / 12 * ("item_sd" not in draw), 0.0)),
             "drift": np.hypot(draw["drift"], draw.get("group_drift", 0.0)),
         }
         who = rng.permutation(len(draw["m"]))[:_MOST_TRAITS]
@@ -97,8 +117,12 @@ def study_of(scenario: Scenario, people: int, reports: int, forced: bool, seed: 
     traits = pd.DataFrame(scenario["traits"]).sample(people, replace=True, random_state=rng, ignore_index=True)
     truth = draw_truth(design, names, group, rng).assign(**traits)
     truth["kick"] *= truth["forced"]
+    # The same random numbers twice, so that the two differ in their drift alone.
     curve, drifting = (
-        draw_ratings(replace(design, step=0.0, noise=0.0, drift=drift), truth, group, time, rng) for drift in (0.0, 1.0)
+        draw_ratings(
+            replace(design, step=0.0, noise=0.0, drift=drift), truth, group, time, np.random.default_rng([seed, 1])
+        )
+        for drift in (0.0, 1.0)
     )
     drift, noise = (traits[[name]].to_numpy() for name in ("drift", "noise"))
     value = as_reported(curve + drift * (drifting - curve) + noise * rng.normal(size=time.shape), design)

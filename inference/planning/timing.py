@@ -1,5 +1,6 @@
 """How long a plan will take: estimated from a short trial, and then from its own pace."""
 
+import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -11,17 +12,18 @@ import numpy as np
 from eoc_jax import devices
 from eoc_jax.progress import Progress
 from inference.analysis import set_up
-from inference.chains import BLOCK, Sweeps
-from inference.data import bucket
-from inference.defaults import Structure
+from inference.model.data import padded_shape
+from inference.model.defaults import Structure
+from inference.model.priors import Priors
 from inference.planning.grid import plan_replicate, study_of
-from inference.priors import Priors
-from inference.replicates import Job, recall
+from inference.planning.replicates import Job, recall
+from inference.sampling.chains import Sweeps
+from inference.sampling.workers import running_on
 
 _CHAINS = 4
-_USUAL_ITERATIONS = 2000  # Until some replicates have finished, and can say.
+_USUAL_ITERATIONS = 1500  # Until some replicates have finished, and can say.
 _OTHER_WORK = 700  # Warm-up, each person's draws and the Bayes factor, in iterations' worth of time.
-_TIMED = 4 * BLOCK
+_TIMED = 100
 
 
 class Estimate(NamedTuple):
@@ -62,11 +64,13 @@ def estimate(jobs: Sequence[Job], executor: Executor | None, folder: Path | None
 def trial(job: Job) -> tuple[float, float]:
     """The seconds that the sampler takes to compile for this job, and for one iteration of all chains."""
     prepared, _, prior = set_up(study_of(job), None, Priors(**job["priors"]), Structure())
-    sampler = Sweeps(prepared.data, prior, _CHAINS, np.random.default_rng(0), devices.select(None))
-    began = time.perf_counter()
-    sampler.compile()
-    ready = time.perf_counter()
-    sampler.draw(_TIMED)
+    available = devices.select(None)
+    sampler = Sweeps(prepared.data, prior, _CHAINS, np.random.default_rng(0), available)
+    with running_on(available[0]):
+        began = time.perf_counter()
+        sampler.compile()
+        ready = time.perf_counter()
+        sampler.draw(1, _TIMED)
     return ready - began, (time.perf_counter() - ready) / _TIMED
 
 
@@ -97,9 +101,8 @@ def spoken(seconds: float) -> str:
 
 def _shape(job: Job) -> tuple[int, int]:
     """As the sampler pads it."""
-    return bucket(job["people"], 16), bucket(job["reports"], 8)
+    return padded_shape(job["reports"], job["people"])
 
 
 def _size(job: Job) -> int:
-    people, reports = _shape(job)
-    return people * reports
+    return math.prod(_shape(job))

@@ -11,7 +11,7 @@ from eoc_jax.plots import GREY, INK, PALETTE, VERMILION, axes, with_unit
 from inference import arviz_compat
 from inference.plots.common import POSTERIOR, VARIABLES, check_choice, draws, label, legend_above, title
 from inference.plots.population import Name
-from inference.result import Result
+from inference.results.result import Result
 
 PARETO_K_LIMIT = 0.7
 _REPLICATES = 400

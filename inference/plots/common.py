@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from eoc_jax.errors import InputError
 from eoc_jax.plots import GREEN, GREY, literal, with_unit
-from inference.result import Result
+from inference.results.result import Result
 
 POSTERIOR, PRIOR = GREEN, GREY
 # The population's parameters, by their names in the summary and in the draws.

@@ -10,9 +10,9 @@ from eoc_jax.lookup import Participant, find_participant
 from eoc_jax.plots import GREY, INK, axes, literal, plot_series
 from eoc_jax.study import labels
 from inference.plots.common import POSTERIOR, density, draws, joined, legend_above, title, warning
-from inference.result import Result
-from inference.summary import percent
-from inference.tables import LIKELY, UNLIKELY, UNSEEN
+from inference.results.result import Result
+from inference.results.summary import percent
+from inference.results.tables import LIKELY, UNLIKELY, UNSEEN
 
 _STRIP = 0.17  # The share of the axes that the onset takes.
 _MOST_NAMES = 70

@@ -21,7 +21,7 @@ from inference.plots.common import (
     warning,
 )
 from inference.plots.participants import forest_height, shortened
-from inference.result import Result
+from inference.results.result import Result
 
 Name = Literal["prevalence", "p", "m", "n"]
 

@@ -12,14 +12,14 @@ from eoc_jax.devices import select
 from eoc_jax.errors import InputError
 from eoc_jax.study import Study
 from inference.analysis import prior_groups, set_up
-from inference.data import Prepared
-from inference.defaults import Structure
-from inference.findings import interval
-from inference.plots.common import PRIOR, VARIABLES, density, title
+from inference.model.data import Prepared
+from inference.model.defaults import Structure
+from inference.model.priors import Priors
+from inference.plots.common import PRIOR, VARIABLES, title
 from inference.plots.population import plot_beliefs
-from inference.priors import Priors
-from inference.summary import number
-from inference.workers import working_on
+from inference.results.summary import number
+from inference.results.tables import interval
+from inference.sampling.workers import working_on
 
 PANELS = (3, 2)
 
@@ -39,10 +39,11 @@ def plot_priors(
 
     The keywords are those of `infer`. Takes and returns six axes.
     """
-    prepared, _, prior = set_up(study, measure, priors, Structure(width, onset, end))
+    structure = Structure(width, onset, end)
+    prepared, _, prior = set_up(study, measure, priors, structure)
     panels = _panels(axes)
     with working_on(select(None)[0]):
-        groups = prior_groups(prepared, prior, np.random.default_rng(seed), count=2000)
+        groups = prior_groups(prepared, prior, structure, np.random.default_rng(seed), count=2000)
     for ax, (name, variable) in zip(panels.flat, VARIABLES.items(), strict=False):
         x = groups["prior"][variable].values.ravel()
         plot_beliefs(name, x, None, study.time_unit, prepared.units.to_user(1.0, "time"), ax)
@@ -77,13 +78,16 @@ def _plot_ratings(prepared: Prepared, ratings: np.ndarray, examples: Axes, sprea
     examples.set(xlabel=plots.with_unit("Time", study.time_unit), ylabel=rating)
     title(examples, "Made-up people")
 
-    pooled = ratings[:, :: max(1, len(time) // 100)].ravel()
-    low, high = np.quantile(pooled, (0.002, 0.998))
-    grid = np.linspace(low, high, 200)
-    spread.fill_between(grid, density(pooled, grid), color=PRIOR, alpha=0.3, linewidth=0)
-    spread.set(xlabel=rating, yticks=[], ylim=(0, None))
+    levels = np.unique(ratings)
+    edges = (
+        np.linspace(scale[0], scale[1], 21)
+        if len(levels) > 21
+        else np.append(levels, levels[-1] + prepared.scale.step) - prepared.scale.step / 2
+    )
+    spread.stairs(np.histogram(ratings, edges)[0], edges, fill=True, color=PRIOR, alpha=0.3)
+    spread.set(xlabel=rating, yticks=[])
     spread.spines["left"].set_visible(False)
-    title(spread, f"{((scale[0] <= pooled) & (pooled <= scale[1])).mean():.0%} on the scale")
+    title(spread, f"{np.isclose(ratings[..., None], scale).any(-1).mean():.0%} on an end of the scale")
     for limit in scale:
         examples.axhline(limit, color=plots.INK, linewidth=0.8, linestyle=":")
         spread.axvline(limit, color=plots.INK, linewidth=0.8, linestyle=":")

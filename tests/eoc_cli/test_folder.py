@@ -194,7 +194,7 @@ def test_two_commands_cannot_share_a_folder(folder):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "newer eoc"), ({"files": {"../x": ""}}, "damaged"), ({"files": 3}, "damaged")],
+    [({"format_version": 99}, "newer eoc"), ({"files": {"../x": ""}}, "damaged"), ({"files": 3}, "damaged")],
 )
 def test_a_newer_or_damaged_manifest_is_refused(folder, change, message):
     path = folder / "manifest.json"

@@ -6,7 +6,7 @@ import pytest
 
 import inference
 from eoc_cli import job, posteriors
-from inference import convergence
+from inference.sampling import convergence
 
 
 def summary(folder):
@@ -29,7 +29,7 @@ def measures(done, tmp_path):
 def test_a_run_writes_every_file_and_exits_3_without_convergence(done):
     assert done.status == 3
     found, result = summary(done.folder), inference.load(done.folder / "posterior/confidence.nc")
-    assert (found["format_version"], found["seed"], found["options"]["infer"]["max_draws"]) == (1, 0, 100)
+    assert (found["format_version"], found["seed"], found["options"]["infer"]["max_draws"]) == (2, 0, 100)
     assert found["measures"]["confidence"].items() >= result.summary().items()
     assert found["reading"]["ignored_columns"] == ["age"]
     series, fits = table(done.folder / "series.csv"), table(done.folder / "fits.csv")

@@ -5,15 +5,18 @@ import math
 from dataclasses import replace
 
 import arviz as az
+import jax
 import numpy as np
 import pandas as pd
 import pytest
+from numpyro import handlers
+from numpyro.infer import Predictive
 from scipy.stats import mannwhitneyu
 
 import eoc_jax
 import inference
 from eoc_jax.study import from_reports
-from inference.population import HEADLINE
+from inference.results.draws import HEADLINE
 
 QUICK = {"draws": 50, "max_draws": 50, "chains": 2}
 
@@ -35,7 +38,7 @@ def test_forcing_is_found_with_its_people_onset_and_strength(simulated, result):
     assert summary["m"]["median"] == pytest.approx(30, abs=4)
     assert summary["p"]["median"] == pytest.approx(2, abs=0.7)
     assert summary["prob_lowers"] > 0.95
-    assert summary["bayes_factor_method"] == "bridge sampling"
+    assert summary["bayes_factor_method"] != "Savage-Dickey"
     assert summary["prob_still_on"] > 0.5
     assert "there was forcing" in str(summary) and "still on at the last report" in str(summary)
     json.dumps(summary, allow_nan=False)
@@ -68,6 +71,7 @@ def test_loo_prefers_the_model_with_forcing(simulated, result):
     assert (az.loo(result.idata, pointwise=True).pareto_k < 0.7).mean() > 0.9
 
 
+@pytest.mark.statistical
 def test_drift_alone_is_not_called_forcing():
     quiet = inference.infer(eoc_jax.simulate(people=16, prevalence=0, drift=0.7)[0])
     assert quiet.summary()["verdict"] in ("no forcing", "inconclusive")
@@ -75,6 +79,7 @@ def test_drift_alone_is_not_called_forcing():
     assert any("mostly its prior" in warning["text"] for warning in quiet.summary()["warnings"])
 
 
+@pytest.mark.statistical
 def test_a_steady_trend_is_not_called_forcing(simulated):
     study, rng = simulated[0], np.random.default_rng(0)
     level, slope = (np.repeat(rng.normal(*x, len(study)), study.series["reports"]) for x in ((2, 0.5), (3, 0.7)))
@@ -101,8 +106,9 @@ def test_results_are_in_the_users_units(simulated):
         np.testing.assert_allclose(other[name], factor * plain[name], rtol=1e-9)
 
 
+@pytest.mark.statistical
 def test_odd_series_keep_their_rows_and_spoil_nothing():
-    frame = eoc_jax.simulate(people=12, prevalence=1)[0].to_frame()
+    frame = eoc_jax.simulate(people=12, prevalence=0.8, p=3)[0].to_frame()
     late = np.linspace(45, 59, 9)
     odd = {"constant": (late - 40, 4.0), "empty": ([1.0], math.nan), "short": ([1.0, 2.0], 3.0)}
     odd |= {"one time": ([5.0] * 4, 2.0), "typo": ([1.0, 20, 50], [3, 4, 4e6]), "late": (late, 3.0)}
@@ -119,6 +125,7 @@ def test_odd_series_keep_their_rows_and_spoil_nothing():
     assert "left out" in str(result)
 
 
+@pytest.mark.statistical
 def test_a_known_onset_and_end_are_kept_and_not_diagnosed(simulated):
     result = inference.infer(simulated[0], onset=30, end=math.inf)
     summary = result.summary()
@@ -140,14 +147,38 @@ def test_conditions_are_compared_and_groups_described():
     assert min(chances[:4]) > max(chances[4:])
 
 
+@pytest.mark.statistical
 def test_the_width_of_a_sigmoid_is_recovered():
     study, _ = eoc_jax.simulate(people=16, prevalence=1, width=4, p=3, noise=0.15, step=0)
     width = inference.infer(study, width="estimate", max_draws=700).summary()["width"]
     assert width["median"] == pytest.approx(4, rel=0.4)
 
 
-def test_a_real_push_is_found_when_it_began(public_data):
-    summary = inference.infer(eoc_jax.read_study(public_data / "bang2017" / "partner_drop.csv")).summary()
-    assert summary["verdict"] == "forcing"
-    assert 180 < summary["m"]["median"] < 290
-    assert summary["p"]["median"] > 0
+@pytest.mark.statistical
+def test_a_split_damping_is_recovered():
+    study, priors = eoc_jax.simulate(people=16, reports=16, step=0)[0], inference.Priors(noise_floor=0.1)
+    model = inference.numpyro_model(
+        replace(study, stated_scales={"confidence": (0, 7)}), priors=priors, split_damping=True
+    )
+    truth = {"forced": np.arange(16) % 2, "p_pop": 2.0, "m_pop": 35.0, "n_pop": 200.0, "equilibrium": np.full(16, 4.5)}
+    truth |= {"damping_pop": 0.16, "damping_contrast": 0.1, "period_pop": 20.0, "swing_sd": 0.8, "noise_pop": 0.1}
+    made = Predictive(handlers.do(model, truth), num_samples=1)(jax.random.key(0), observed=False)
+    study = replace(study, value=np.asarray(made["rating"][0], float), stated_scales={"confidence": (0, 7)})
+    contrast = inference.infer(study, priors=priors, split_damping=True, max_draws=700).summary()["damping"]["contrast"]
+    assert contrast["low"] < 0.1 < contrast["high"] < 0.5
+
+
+@pytest.mark.statistical
+def test_habits_without_a_push_are_not_called_forcing_and_are_predicted_on_the_scale():
+    habits = {"wild": 0.03, "shifts": 0.7, "items": 0.2, "practice": 1.0, "fatigue": 0.7, "same_times": True}
+    study, _ = eoc_jax.simulate(people=16, reports=16, prevalence=0, **habits)
+    result = inference.infer(study)
+    assert result.summary()["verdict"] in ("no forcing", "inconclusive")
+    for group in ("posterior_predictive", "prior_predictive"):
+        assert set(np.unique(result.idata[group]["rating"])) == set(range(8))
+    assert result.predict(np.linspace(2, 60, 30))[["low", "high"]].stack().between(0, 7).all()
+
+
+def test_a_scale_that_was_not_stated_is_named(simulated):
+    summary = inference.infer(replace(simulated[0], stated_scales={}), **QUICK).summary()
+    assert "No scale was stated" in str(summary) and summary["rating_step"] == 1

@@ -8,9 +8,9 @@ from scipy import stats
 
 from eoc_jax.study import from_reports
 from inference import Result
-from inference.findings import _damping
 from inference.paper import comparison, damping
 from inference.paper.posterior import Posteriors
+from inference.results.findings import _damping
 
 PEOPLE = list("ABCD")
 QUANTITIES = pd.DataFrame(

@@ -1,0 +1,1 @@
+"""The Bayes factor, and its sensitivity to the priors."""

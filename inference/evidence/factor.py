@@ -1,0 +1,23 @@
+"""The Bayes factor of a prevalence above 0 against a prevalence of 0, and what it says."""
+
+from dataclasses import dataclass
+
+FORCING_ABOVE = 10.0
+NO_FORCING_BELOW = 1 / 3
+LARGEST = 1e12  # Anything larger is given as this bound.
+
+
+@dataclass(frozen=True)
+class BayesFactor:
+    """An estimate with its Monte Carlo standard error or, where `error` is None, a lower bound."""
+
+    value: float
+    error: float | None
+    method: str
+
+    @property
+    def verdict(self) -> str:
+        """What it says, if the chains have converged."""
+        if self.value > FORCING_ABOVE:
+            return "forcing"
+        return "no forcing" if self.error is not None and self.value < NO_FORCING_BELOW else "inconclusive"

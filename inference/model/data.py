@@ -1,0 +1,211 @@
+"""One measure of a study, as the grid of reports in unit time and unit scale that the model reads."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from eoc_jax.errors import InputError
+from eoc_jax.study import Study
+from eoc_jax.units import Units
+from inference.model.scale import Scale, scale_of
+
+FEWEST_TIMES = 3
+FEWEST_SERIES = 3
+MOST_CONDITIONS = 12
+MOST_ITEMS = 64  # Beyond this, neighbouring reports share an item, and the cost stays linear in the reports.
+_SMALLEST = 16  # Less would be no faster, and small studies then share one compiled program.
+USED = "used"
+TOO_SHORT = f"left out: reports at fewer than {FEWEST_TIMES} different times"
+WILD = "left out: a rating lies far outside everyone else's"
+
+PerReport = Float[Any, "slots series"]
+PerSeries = Float[Any, " series"]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Data:
+    """A slot holds the reports that people made at one time or, if their times differ, at one turn.
+
+    The series are on the last axis, where a CPU vectorises. Both axes are padded.
+
+    Attributes:
+        time: Of each report. An empty cell repeats the time before it.
+        gap: The time since the cell before.
+        below, above: The bounds of the latent rating.
+        mask: The cells that hold a report.
+        later: Those of them that are not the first of their series.
+        item: Which item each slot is.
+        real: 0 for a series that is padding.
+        groups: The padded number of groups, and 0 where the model has no group level.
+    """
+
+    time: PerReport
+    gap: PerReport
+    below: PerReport
+    above: PerReport
+    mask: Bool[Any, "slots series"]
+    later: Bool[Any, "slots series"]
+    item: Float[Any, "slots items"]
+    real: PerSeries
+    condition: Int[Any, " series"]
+    group: Int[Any, " series"]
+    groups: int = field(metadata={"static": True})
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The `Data`, and all that leads back from it to the study.
+
+    Attributes:
+        scale: In the user's units.
+        status: `USED`, or why not, for each series of the study.
+        cells: The slot and the series of each used report, in the study's order.
+        conditions: Their names; empty where there are fewer than two.
+        groups: A row a group, with its `group` and `condition`; empty where no two people share a group.
+    """
+
+    study: Study
+    data: Data
+    units: Units
+    scale: Scale
+    status: np.ndarray
+    cells: tuple[Int[np.ndarray, " reports"], Int[np.ndarray, " reports"]]
+    conditions: tuple[str, ...]
+    groups: pd.DataFrame
+
+    @property
+    def used(self) -> Int[np.ndarray, " used"]:
+        """The rows of `study.series` that the model sees. They are the first series of `data`."""
+        return np.flatnonzero(self.status == USED)
+
+    def times(self) -> list[Float[np.ndarray, " reports"]]:
+        """The distinct report times of each used series, in unit time."""
+        every = self.study.by_series(self.study.time)
+        return [self.units.to_unit(np.unique(every[row]), "time") for row in self.used]
+
+    def used_reports(self) -> np.ndarray:
+        """Which of the study's reports the model sees."""
+        return np.repeat(self.status == USED, np.diff(self.study.offsets))
+
+    def ratings(self) -> Float[np.ndarray, " reports"]:
+        """Their ratings, in the user's units."""
+        return self.study.value[self.used_reports()]
+
+
+def prepare(study: Study, step: float | None = None) -> Prepared:
+    """Lay out a study of one measure for the model. `step` is the step between ratings, where it is stated."""
+    (measure,) = study.measures
+    status = _status(study)
+    used = np.flatnonzero(status == USED)
+    if len(used) < FEWEST_SERIES:
+        raise InputError(
+            f"{measure} has {len(used)} usable series, too few to pool: the model needs {FEWEST_SERIES} or more "
+            f"people with reports at {FEWEST_TIMES} or more times. Describe single series with fit instead."
+        )
+    series, seen = study.series.iloc[used], np.repeat(status == USED, np.diff(study.offsets))
+    time, value = study.time[seen], study.value[seen]
+    low, high = study.stated_scales.get(measure, (value.min(), value.max()))
+    scale = scale_of(value, (float(low), float(high)), step)
+    units = _units(study, status == USED, scale)
+    condition, conditions = _conditions(series)
+    group, groups = _groups(series)
+
+    cells = _cells(time, series["reports"].to_numpy())
+    slots = int(cells[0].max()) + 1
+    shape = padded_shape(slots, len(used))
+
+    def grid(reports: np.ndarray, empty: Any) -> np.ndarray:
+        filled = np.full(shape, empty)
+        filled[cells] = reports
+        return filled
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        return np.pad(values, (0, shape[1] - len(used)))
+
+    times = pd.DataFrame(grid(units.to_unit(time, "time"), np.nan)).ffill().bfill().fillna(0.0).to_numpy()
+    below, above = (units.to_unit(bound, "rating") for bound in scale.interval(value))
+    mask, items = grid(np.ones(len(time), bool), False), min(shape[0], MOST_ITEMS)
+    data = Data(
+        time=np.ascontiguousarray(times),
+        gap=np.ascontiguousarray(np.diff(times, axis=0, prepend=times[:1])),
+        below=grid(below, -1.0),
+        above=grid(above, 1.0),
+        mask=mask,
+        later=mask & (mask.cumsum(0) > 1),
+        item=np.eye(items)[np.arange(shape[0]) * items // shape[0]],
+        real=padded(np.ones(len(used))),
+        condition=padded(condition),
+        group=padded(group),
+        groups=bucket(len(groups), 8),
+    )
+    return Prepared(study, data, units, scale, status, cells, conditions, groups)
+
+
+def padded_shape(slots: int, series: int) -> tuple[int, int]:
+    """The size of the grid that holds this many."""
+    return bucket(max(slots, _SMALLEST), 4), bucket(max(series, _SMALLEST), 8)
+
+
+def bucket(count: int, step: int) -> int:
+    """Round up, by at most a quarter or one `step`, so that similar studies share a compiled program."""
+    step = max(step, 2 ** (count.bit_length() - 3))
+    return int(-(-count // step) * step)
+
+
+def _cells(time: Float[np.ndarray, " reports"], counts: Int[np.ndarray, " used"]) -> tuple[np.ndarray, np.ndarray]:
+    """Slots go by time where people report at the same times, so that a missed report moves no later one."""
+    series = np.repeat(np.arange(len(counts)), counts)
+    distinct, by_time = np.unique(time, return_inverse=True)
+    repeated = (np.diff(by_time) == 0) & (np.diff(series) == 0)
+    if len(distinct) <= 1.5 * counts.max() and not repeated.any():
+        return by_time, series
+    return np.arange(len(time)) - np.repeat(np.cumsum(counts) - counts, counts), series
+
+
+def _status(study: Study) -> np.ndarray:
+    status = np.full(len(study), USED, dtype=object)
+    if study.value.size and study.measures[0] not in study.stated_scales:
+        # With no stated scale the ratings set it, and one mistyped number would set it for everyone.
+        low, high = np.quantile(study.value, [0.05, 0.95], method="nearest")
+        fence = 10 * (high - low) or np.inf
+        wild = (study.value < low - fence) | (study.value > high + fence)
+        status[[part.any() for part in study.by_series(wild)]] = WILD
+    status[[len(np.unique(time)) < FEWEST_TIMES for time in study.by_series(study.time)]] = TOO_SHORT
+    return status
+
+
+def _units(study: Study, used: np.ndarray, scale: Scale) -> Units:
+    """Time runs from 0 to 1 over a typical series, and ratings from -1/2 to 1/2 over the scale."""
+    first, last = study.time[study.offsets[:-1][used]], study.time[study.offsets[1:][used] - 1]
+    low, high = scale.low, scale.high
+    origin = np.median(first)
+    return Units(float(origin), float(np.median(last) - origin), (low + high) / 2, float(high - low) or 1.0)
+
+
+def _conditions(series: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
+    if "condition" not in series or series["condition"].nunique() < 2:
+        return np.zeros(len(series), int), ()
+    code, names = pd.factorize(series["condition"])
+    if len(names) > MOST_CONDITIONS:
+        raise InputError(
+            f"The condition column has {len(names)} different values, and the model compares at most "
+            f"{MOST_CONDITIONS}. If they are discussion groups, name that column as the group."
+        )
+    return code, tuple(names)
+
+
+def _groups(series: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
+    """One group in two conditions held two discussions, and people with no group's name share none."""
+    keys = [name for name in ("group", "condition") if name in series]
+    if "group" in series:
+        alone = np.where(series["group"] == "", np.arange(len(series)), -1)
+        code = series.groupby([*keys, alone], sort=False).ngroup().to_numpy()
+        first = np.unique(code, return_index=True)[1]
+        if len(first) < len(series):
+            return code, series[keys].iloc[first].reset_index(drop=True)
+    return np.zeros(len(series), int), pd.DataFrame()

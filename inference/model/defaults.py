@@ -1,0 +1,214 @@
+"""The prior of one study: the table's defaults, the user's ranges, and what the design fixes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from scipy.special import ndtri
+
+from eoc_jax.errors import InputError
+from eoc_jax.units import Units
+from inference.model.data import Prepared
+from inference.model.links import Limits
+from inference.model.parameters import CONDITION_CORRELATION, IN_SPACINGS, PARAMETERS, Parameter, names
+from inference.model.priors import Priors, Range, is_number
+
+SMALLEST_P = 0.05
+LOWEST_FLOOR = 0.003
+FLOOR_SHARE = 0.7
+
+_Z95 = float(ndtri(0.975))
+_NOTHING = -30.0  # The logarithm of a spread that is absent.
+
+
+class Structure(NamedTuple):
+    """Which model to fit; `infer` explains each field."""
+
+    width: float | Literal["estimate"] = 0.0
+    onset: float | None = None
+    end: float | None = None
+    forcing: bool = True
+    split_damping: bool = False
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Prior:
+    """The prior in unit time and unit scale. Only the static fields cause a new compilation.
+
+    The parameters of the population and its conditions form one vector of standard normal numbers.
+
+    Attributes:
+        centre, spread: Of each entry before its link.
+        precision: Of the vector. It ties the conditions together.
+        allowed: For each condition, 1, or 0 in the model where no one in it is forced.
+        fixed: The parameters with a spread of 0.
+        smooth: Whether the forcing is switched by a sigmoid.
+    """
+
+    centre: Float[Any, " population"]
+    spread: Float[Any, " population"]
+    precision: Float[Any, "population population"]
+    limits: Limits
+    allowed: Float[Any, " conditions"]
+    conditions: int = field(metadata={"static": True})
+    fixed: frozenset[str] = field(metadata={"static": True})
+    smooth: bool = field(metadata={"static": True})
+
+    @property
+    def split(self) -> bool:
+        """Whether forced series have a damping of their own."""
+        return "damping_contrast" not in self.fixed
+
+    @property
+    def known(self) -> set[str]:
+        """Those of `m` and `n` that are given, not estimated."""
+        return {name for name, row in (("m", "m_pop"), ("n", "duration_pop")) if row in self.fixed}
+
+    def index(self, *wanted: str) -> np.ndarray:
+        """Where these parameters stand in the vector."""
+        return np.flatnonzero(np.isin(_layout(self.conditions), wanted))
+
+    def free(self, *wanted: str) -> np.ndarray:
+        """Where those of them stand that are not fixed."""
+        return self.index(*(name for name in wanted if name not in self.fixed))
+
+
+def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Prior:
+    """Combine the defaults, the user's priors and the study's design."""
+    _check(structure, priors)
+    limits, fixed = _limits(prepared, priors, structure), _fixed(prepared, priors, structure)
+
+    def normal(row: Parameter) -> Range:
+        if row.name in fixed:
+            return fixed[row.name], 0.0
+        if row.key and (ends := getattr(priors, row.key)):
+            return _from_user(row, ends, prepared.units, limits)
+        return float(row.centre) + math.log(limits.spacing) * (row.name in IN_SPACINGS), float(row.spread)
+
+    conditions = max(len(prepared.conditions), 1)
+    layout = np.array(_layout(conditions))
+    correlation = np.equal.outer(layout, layout) * [CONDITION_CORRELATION.get(name, 0.0) for name in layout]
+    np.fill_diagonal(correlation, 1.0)
+    centre, spread = np.array([normal(PARAMETERS[name]) for name in layout]).T
+    allowed = np.full(conditions, float(structure.forcing))
+    precision, smooth = np.linalg.inv(correlation), structure.width != 0
+    return Prior(centre, spread, precision, limits, allowed, conditions, frozenset(fixed), smooth)
+
+
+def _layout(conditions: int) -> list[str]:
+    return [name for name in names("condition") for _ in range(conditions)] + list(names("population"))
+
+
+def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
+    units, times = prepared.units, prepared.times()
+    spacing = float(np.median([(time[-1] - time[0]) / (len(time) - 1) for time in times]))
+    shortest = max(1.5 * spacing, 0.05)
+    if priors.duration:
+        shortest = min(shortest, units.to_unit(priors.duration[0], "duration") / 2)
+    periods = units.to_unit(np.array(priors.period), "duration") if priors.period else (min(2 * spacing, 0.5), 1.0)
+    limits = (
+        spacing,
+        *_onset_window(prepared, times, spacing, priors, structure),
+        shortest,
+        np.nan if structure.end is None else units.to_unit(structure.end, "time"),
+        *periods,
+        max(_smallest_p(priors, units), 1e-6),
+        _floor(prepared, priors),
+    )
+    return Limits(*map(np.float64, limits))
+
+
+def _floor(prepared: Prepared, priors: Priors) -> float:
+    """The least report noise. Someone who hardly moves would otherwise outweigh everyone else with one jump."""
+    floor = priors.noise_floor
+    if floor is None:
+        ratings = prepared.study.by_series(prepared.study.value)
+        each = [np.mean(np.diff(ratings[row]) ** 2) / 2 for row in prepared.used]
+        floor = FLOOR_SHARE * math.sqrt(np.minimum(each, np.quantile(each, 0.9)).mean())
+    return max(prepared.units.to_unit(max(floor, prepared.scale.step / math.sqrt(12)), "points"), LOWEST_FLOOR)
+
+
+def _check(structure: Structure, priors: Priors) -> None:
+    width, onset, end = structure.width, structure.onset, structure.end
+    if width != "estimate" and not (is_number(width) and float(width) >= 0):
+        raise InputError(f"width is {width!r}. Use 0 for a step, a positive time for a sigmoid, or 'estimate'.")
+    if onset is not None and not is_number(onset):
+        raise InputError(f"onset is {onset!r}. Give the time at which the forcing was applied.")
+    if end is not None and not (is_number(end) or end == math.inf):
+        raise InputError(f"end is {end!r}. Give the time at which the forcing stopped, or inf for never.")
+    for option, fixed, prior in (("onset", onset, "m"), ("end", end, "duration")):
+        if fixed is not None and getattr(priors, prior):
+            raise InputError(f"The {option} is given as known, and {prior} has a prior too. Keep one of them.")
+    if priors.width and width != "estimate":
+        raise InputError(f"The width has a prior but is fixed at {width}. Set width to 'estimate'.")
+
+
+def _smallest_p(priors: Priors, units: Units) -> float:
+    reach = units.to_unit(max(map(abs, priors.p)), "points") if priors.p else math.inf
+    if priors.smallest_p is None:
+        return min(SMALLEST_P, reach / 5)
+    smallest = units.to_unit(priors.smallest_p, "points")
+    if smallest >= min(reach, 1.0):
+        raise InputError(
+            f"smallest_p is {priors.smallest_p:g}, which rules out every p that its prior or the rating scale "
+            "allows. Lower smallest_p."
+        )
+    return smallest
+
+
+def _from_user(row: Parameter, ends: Range, units: Units, limits: Limits) -> Range:
+    """The normal distribution, before the link, that puts 95% between these ends."""
+    unit_ends = units.to_unit(np.array(ends), row.unit) if row.unit else np.array(ends)
+    with jax.enable_x64(True):
+        low, high = map(float, row.link(limits).inv(unit_ends))
+    return (low + high) / 2, (high - low) / (2 * _Z95)
+
+
+def _fixed(prepared: Prepared, priors: Priors, structure: Structure) -> dict[str, float]:
+    """The parameters that this study's model does without, and their values before the link."""
+    fixed = {"p_variation" if priors.p_sd else "p_sd": _NOTHING}
+    if structure.width != "estimate":
+        fixed["width"] = math.log(prepared.units.to_unit(structure.width, "duration") or 1.0)
+    if structure.onset is not None:
+        fixed |= {"m_pop": 0.0, "onset_sd": _NOTHING, "group_onset_sd": _NOTHING}
+    if structure.end is not None:
+        fixed |= {"duration_pop": 0.0, "end_sd": _NOTHING}
+    if not structure.split_damping:
+        fixed["damping_contrast"] = 0.0
+    if not prepared.data.groups:
+        fixed |= dict.fromkeys(("group_chance_sd", "group_onset_sd", "group_drift"), _NOTHING)
+    return fixed
+
+
+def _onset_window(
+    prepared: Prepared, times: list[np.ndarray], spacing: float, priors: Priors, structure: Structure
+) -> Range:
+    """By default, after a baseline of three reports and before the last but one."""
+    units = prepared.units
+    baseline = [np.interp(min(2, (len(time) - 1) / 4), np.arange(len(time)), time) for time in times]
+    earliest = max(float(np.median(baseline)), 0.05)
+    latest = max(float(np.quantile([time[-2] for time in times], 0.75)), earliest + spacing / 2)
+    first, last = (units.to_user(x, "time") for x in (min(t[0] for t in times), max(t[-1] for t in times)))
+    stated = priors.m if structure.onset is None else (structure.onset, structure.onset)
+    if stated:
+        if stated[1] <= first or stated[0] >= last:
+            said = " to ".join(f"{x:g}" for x in dict.fromkeys(stated))
+            raise InputError(
+                f"An onset at {said} cannot be seen in reports that run from {first:g} to {last:g}: forcing shows "
+                "only against reports from before it. Give the onset in the time unit of the data."
+            )
+        earliest, latest = (units.to_unit(x, "time") for x in stated)
+    if structure.end is not None:
+        end = units.to_unit(structure.end, "time")
+        latest = latest if stated else min(latest, end - spacing)
+        if not earliest <= latest < end:
+            onset = units.to_user(max(earliest, latest), "time")
+            raise InputError(
+                f"The forcing is said to end at {structure.end:g}, but may start as late as {onset:g}. "
+                "Give a later end, or an earlier onset or prior for m."
+            )
+    return earliest, latest

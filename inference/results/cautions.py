@@ -1,0 +1,152 @@
+"""What a reader must know before relying on a summary."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from inference import arviz_compat
+from inference.evidence.factor import FORCING_ABOVE, NO_FORCING_BELOW, BayesFactor
+from inference.evidence.weighing import Evidence
+from inference.model.data import Prepared
+from inference.results.findings import prior_share
+from inference.results.storage import Groups
+from inference.results.summary import number
+from inference.results.tables import UNSEEN, series_table
+from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
+
+FEW_PEOPLE = 10
+
+
+def cautions(
+    summary: dict[str, Any],
+    groups: Groups,
+    evidence: Evidence | None,
+    prepared: Prepared,
+    divergences: int,
+    given_up: list[dict[str, np.ndarray]],
+) -> list[dict[str, str]]:
+    """The `warnings` of a summary."""
+    found = {
+        "convergence": _about_convergence(summary, groups["posterior"], evidence and evidence.factor, divergences)
+        + _about_rivals(summary, given_up, prepared),
+        "priors": _about_priors(summary, groups) if evidence else [],
+        "fit": _about_fit(summary, prepared),
+        "data": _about_data(summary, groups["posterior"], prepared),
+    }
+    return [{"about": about, "text": text} for about, texts in found.items() for text in texts]
+
+
+def _about_convergence(
+    summary: dict[str, Any], posterior: xr.Dataset, factor: BayesFactor | None, divergences: int
+) -> list[str]:
+    if summary["verdict"] == "not converged":
+        return [
+            f"The chains did not converge: R-hat is {summary['max_rhat']:.3f} (it should be at most {RHAT_LIMIT}) "
+            f"and the effective sample size {summary['min_ess']:.0f} (at least {ESS_FLOOR}). Do not report these "
+            "numbers. Allow more draws, or state what is known of the onset or the priors."
+        ]
+    texts = [f"NUTS had {divergences} divergent transitions, which may bias it."] if divergences else []
+    unsettled = [x.attrs["meaning"] for x in posterior.values() if x.ndim == 2 and arviz_compat.rhat(x.values) > 1.1]
+    if unsettled:
+        texts.append(
+            f"The chains agree on the forcing, but not on these (R-hat above 1.1): {'; '.join(unsettled)}. "
+            "Ask for more draws before reporting them."
+        )
+    if factor and factor.error is None and factor.verdict != "forcing":
+        texts.append("The Bayes factor could only be bounded from below. The evidence may be stronger than that.")
+    if (
+        factor
+        and factor.error
+        and min(abs(factor.value - x) for x in (FORCING_ABOVE, NO_FORCING_BELOW)) < 2 * factor.error
+    ):
+        texts.append(
+            "The Bayes factor is within Monte Carlo error of a threshold: another seed may change the verdict."
+        )
+    return texts
+
+
+def _about_rivals(summary: dict[str, Any], given_up: list[dict[str, np.ndarray]], prepared: Prepared) -> list[str]:
+    """The readings that a chain was recalled from."""
+    told = {}
+    for population in given_up:
+        onset, end = (prepared.units.to_user(population[name].item(), "time") for name in ("m_pop", "n_pop"))
+        onset_text, end_text = (number(x, summary["span"]) for x in (onset, end))
+        lasting = "on" if end > summary["last_report"] else f"to {end_text}"
+        kind = "a drop" if population["p_pop"].item() > 0 else "a rise"
+        told[kind, lasting == "on", round(5 * onset / summary["span"])] = f"{kind} from about {onset_text} {lasting}"
+    if not told or summary["verdict"] != "forcing":
+        return []
+    return [
+        f"The sampler set aside a reading that it judged far less probable: {'; '.join(told.values())}. That judgement "
+        "is rough, and the intervals leave the reading out."
+    ]
+
+
+def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:
+    texts = []
+    changed = [other for other in summary["other_priors"] if other["verdict"] != summary["verdict"]]
+    if changed and summary["verdict"] != "not converged":
+        cases = "; ".join(f"'{other['verdict']}' if {other['prior']}" for other in changed)
+        texts.append(f"The verdict depends on the priors. It becomes {cases}.")
+    for name, word in (("m", "onset"), ("n", "end")):
+        if name in summary["known"]:
+            continue
+        if prior_share(groups["posterior"][f"{name}_pop"], groups["prior"][f"{name}_pop"]) > 0.6:
+            texts.append(f"The data say little about the {word} ({name}): its posterior is mostly its prior.")
+        elif name == "n" and summary["prob_still_on"] > 0.5:
+            texts.append(
+                "An end (n) after the last report cannot be seen: that part of its posterior is only its prior."
+            )
+    earliest, latest = summary["onset_window"]
+    margin = 0.06 * (latest - earliest)
+    if summary["verdict"] == "forcing" and margin and not earliest + margin < summary["m"]["median"] < latest - margin:
+        texts.append(
+            f"The onset lies at the edge of the times that its prior allows ({earliest:.4g} to {latest:.4g}). "
+            "The true onset may be outside them, or a trend may be passing for forcing."
+        )
+    return texts
+
+
+def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
+    texts = []
+    onset = (summary["readings"] or [summary])[0]["m"]
+    vague = onset["high"] - onset["low"] > 0.4 * (summary["last_report"] - prepared.units.origin)
+    if summary["verdict"] == "forcing" and vague:
+        texts.append(
+            "The onset is poorly located. A steady trend that people share can pass for forcing in this way: "
+            "look for a bend in the mean rating over time before trusting the verdict."
+        )
+    failed = [check["statistic"] for check in summary["checks"] if not 0.005 < check["prob_above"] < 0.995]
+    if failed:
+        texts.append(f"The model does not reproduce these features of the ratings: {'; '.join(failed)}.")
+    value = prepared.ratings()
+    if (piled := np.isclose(value[:, None], summary["scale"]).mean(0).max()) > 0.25:
+        texts.append(
+            f"{piled:.0%} of the ratings lie on one end of the scale. A push towards that end hardly shows there, "
+            "and p is a change in what people would rate if the scale went on."
+        )
+    return texts
+
+
+def _about_data(summary: dict[str, Any], posterior: xr.Dataset, prepared: Prepared) -> list[str]:
+    texts = []
+    if summary["people"] < FEW_PEOPLE:
+        texts.append(
+            f"{summary['people']} people are too few to pool well: what is said of the population is largely prior."
+        )
+    if 0 < len(prepared.groups) < 4:
+        texts.append(
+            f"With {len(prepared.groups)} discussion group(s), forcing is hard to tell from a drift they share."
+        )
+    if summary["measure"] not in prepared.study.stated_scales:
+        low, high = summary["scale"]
+        texts.append(
+            f"No scale was stated, so it is taken to run from the lowest rating to the highest, {low:g} to {high:g}. "
+            "The priors follow its length: state it if it is another."
+        )
+    statuses = series_table(prepared.study, prepared.status, posterior, True)["status"].value_counts()
+    texts += [
+        f"{count} series: {text}." for text, count in statuses.items() if str(text).startswith(("left out", UNSEEN))
+    ]
+    return texts

@@ -1,0 +1,122 @@
+"""Turns a finished run into the numbers of its summary."""
+
+import math
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from inference.evidence.weighing import Evidence
+from inference.model.data import Prepared
+from inference.model.defaults import Prior
+from inference.results.checks import predictive_checks
+from inference.results.draws import HEADLINE
+from inference.results.readings import readings
+from inference.results.storage import Groups
+from inference.results.tables import LIKELY, UNSEEN, interval, series_table
+from inference.sampling.convergence import Convergence
+
+
+def prior_share(posterior: xr.DataArray, prior: xr.DataArray) -> float:
+    """The posterior's variance over the prior's, on the prior's ranks: 1 where the data say nothing."""
+    ranks = np.searchsorted(np.sort(prior.values, axis=None), posterior.values) / prior.size
+    return float(min(12 * ranks.var(), 1.0))
+
+
+def summarise(
+    groups: Groups, convergence: Convergence, evidence: Evidence | None, prepared: Prepared, prior: Prior
+) -> dict[str, Any]:
+    """The entry of one measure in `summary.json`, but for its warnings."""
+    factor, others = evidence or (None, {})
+    table = series_table(prepared.study, prepared.status, groups["posterior"], convergence.reached)
+    posterior, units, study = groups["posterior"], prepared.units, prepared.study
+    verdict = factor.verdict if factor else "inconclusive"
+    last_report = units.to_user(1.0, "time")
+    summary: dict[str, Any] = {
+        "measure": study.measures[0],
+        "verdict": verdict if convergence.reached else "not converged",
+        "bayes_factor": factor and factor.value,
+        "bayes_factor_mcse": factor and factor.error,
+        "bayes_factor_is_lower_bound": bool(factor and factor.error is None),
+        "bayes_factor_method": factor and factor.method,
+        **convergence._asdict(),
+        **{name.removesuffix("_pop"): interval(posterior[name]) for name in HEADLINE},
+        "known": sorted(prior.known),
+        "prob_lowers": float((posterior["p_pop"] > 0).mean()),
+        "prob_still_on": float((posterior["n_pop"] > last_report).mean()),
+        "readings": readings(posterior, prior.limits.spacing * units.span, last_report),
+        "displacement": _typical_displacement(posterior),
+        "people": len(prepared.used),
+        "people_left_out": len(study) - len(prepared.used),
+        "people_forced": interval(posterior["forced"].sum("participant")),
+        "people_probably_forced": int(((table["prob_forced"] > LIKELY) & (table["status"] != UNSEEN)).sum()),
+        "time_unit": study.time_unit,
+        "last_report": last_report,
+        "span": units.span,
+        "onset_window": [units.to_user(float(x), "time") for x in (prior.limits.earliest, prior.limits.latest)],
+        "scale": [prepared.scale.low, prepared.scale.high],
+        "rating_step": prepared.scale.step,
+        "noise_floor": units.to_user(float(prior.limits.floor), "points"),
+        "other_priors": [
+            {"prior": name, "bayes_factor": other.value, "verdict": other.verdict} for name, other in others.items()
+        ],
+        "checks": predictive_checks(
+            groups["observed_data"]["rating"].values,
+            groups["posterior_predictive"]["rating"].values,
+            np.diff(study.offsets)[prepared.used],
+        ),
+    }
+    if prior.smooth:
+        summary["width"] = interval(posterior["width"])
+    if prior.split:
+        summary["damping"] = _damping(posterior, groups["prior"])
+    if prepared.conditions:
+        summary |= _conditions(posterior, summary["known"])
+    if len(prepared.groups):
+        summary["groups"] = _levels(posterior, "group", ("prevalence", "m"))
+    return summary
+
+
+def plain(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so they become None."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _typical_displacement(posterior: xr.Dataset) -> dict[str, float]:
+    weight = posterior["prob_forced"] + 1e-300
+    return interval((posterior["displacement"] * weight).sum("participant") / weight.sum("participant"))
+
+
+def _levels(posterior: xr.Dataset, axis: str, names: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        str(level): {name: interval(posterior[f"{name}_{axis}"].sel({axis: level})) for name in names}
+        for level in posterior[axis].values
+    }
+
+
+def _conditions(posterior: xr.Dataset, known: list[str]) -> dict[str, Any]:
+    names = ("prevalence", "p", "m", "n")
+    differences = []
+    for first, second in combinations(posterior["condition"].values, 2):
+        entry: dict[str, Any] = {"first": str(first), "second": str(second)}
+        for name in (name for name in names if name not in known):
+            draws = posterior[f"{name}_condition"]
+            gap = draws.sel(condition=first) - draws.sel(condition=second)
+            entry[name] = interval(gap) | {"prob_positive": float((gap > 0).mean())}
+        differences.append(entry)
+    return {"conditions": _levels(posterior, "condition", names), "differences": differences}
+
+
+def _damping(posterior: xr.Dataset, prior: xr.Dataset) -> dict[str, Any]:
+    found: dict[str, Any] = {"prob_forced_less_damped": float((posterior["damping_contrast"] < 1).mean())}
+    for name in ("forced", "unforced", "contrast"):
+        after, before = posterior[f"damping_{name}"], prior[f"damping_{name}"]
+        found[name] = interval(after) | {"prior": interval(before), "prior_share": prior_share(after, before)}
+    return found

@@ -1,0 +1,127 @@
+"""Saves and opens results as netCDF: no pickle, and the same file under ArviZ 0.x and 1.x."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eoc_jax.errors import InputError
+from eoc_jax.open_files import move
+from eoc_jax.study import IDENTITY, Study, fingerprint, labels
+
+FORMAT_VERSION = 2
+MODEL_VERSION = "2"  # Raise it when results change, so that a resumed run or plan computes them anew.
+_REQUIRED = {"posterior", "prior", "observed_data", "constant_data"}
+
+Groups = dict[str, xr.Dataset]
+
+
+def versions() -> dict[str, str]:
+    """The versions of the model and the packages that a result depends on."""
+
+    def version(name: str) -> str:
+        try:
+            return metadata.version(name)
+        except metadata.PackageNotFoundError:
+            return "not installed"
+
+    return {name: version(name) for name in ("eoc", "jax", "numpyro", "arviz", "optax", "numpy")} | {
+        "model": MODEL_VERSION
+    }
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only once it is whole and on disk."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        yield temporary
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+        move(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def study_group(study: Study, status: np.ndarray) -> xr.Dataset:
+    """The `constant_data` group: the whole study, with the series that the model left out."""
+    names = {f"series_{name}": study.series[name] for name in IDENTITY if name in study.series}
+    by_series = {name: np.array(x, dtype=object) for name, x in (names | {"series_status": status}).items()}
+    by_series["series_reports"] = study.series["reports"].to_numpy()
+    details = {
+        "time_unit": study.time_unit,
+        "stated_scales": dict(study.stated_scales),
+        "reading": dict(study.reading),
+    }
+    return xr.Dataset(
+        {name: ("series", x) for name, x in by_series.items()}
+        | {"time": ("study_report", study.time), "value": ("study_report", study.value)},
+        {"series": labels(study.series)},
+        {"study": json.dumps({"measure": study.measures[0], **details})},
+    )
+
+
+def study_from(group: xr.Dataset) -> Study:
+    """The inverse of `study_group`."""
+    details = json.loads(group.attrs["study"])
+    names = {name: group[f"series_{name}"].values.astype(str) for name in IDENTITY if f"series_{name}" in group}
+    series = pd.DataFrame({**names, "measure": details["measure"], "reports": group["series_reports"].values})
+    scales = {name: tuple(ends) for name, ends in details["stated_scales"].items()}
+    return Study(series, group["time"].values, group["value"].values, details["time_unit"], scales, details["reading"])
+
+
+def attributes(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The file's own attributes."""
+    return {"format_version": FORMAT_VERSION, "eoc": json.dumps(record, allow_nan=False)}
+
+
+def save(path: Path, groups: Groups, record: Mapping[str, Any]) -> None:
+    """Write atomically, with checksums so that damage is found."""
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes(record)), **groups})
+    checked = {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": True}
+    encoding = {
+        f"/{name}": {key: checked for key, x in group.data_vars.items() if x.dtype.kind in "fi"}
+        for name, group in groups.items()
+    }
+    # Built in memory, because HDF5 does not survive a full disk cleanly.
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def load(path: Path) -> tuple[Groups, dict[str, Any]]:
+    """Read a whole file into memory and close it."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give a .nc file from the posterior folder of a run.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            _check_version(path, tree.attrs)
+            record = json.loads(tree.attrs["eoc"])
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        if not groups.keys() >= _REQUIRED or fingerprint(study_from(groups["constant_data"])) != record["data_hash"]:
+            raise ValueError("its contents are incomplete or changed")
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 reports damage with many kinds of exception.
+        raise InputError(
+            f"{path}: is damaged, or is not a saved result ({error}). Restore a copy, or run the analysis again."
+        ) from None
+    return groups, record
+
+
+def _check_version(path: Path, attrs: Mapping[Any, Any]) -> None:
+    if "eoc" not in attrs or "format_version" not in attrs:
+        raise InputError(f"{path}: was not saved by eoc. Open it with arviz.from_netcdf instead.")
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format {attrs['format_version']}, and this version of eoc reads up to "
+            f"{FORMAT_VERSION}. Install a newer eoc."
+        )

@@ -1,0 +1,131 @@
+"""Names the draws and puts them in the user's units, as the groups of an ArviZ object."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from eoc_jax.study import labels
+from eoc_jax.units import Dimension
+from inference.model.data import Prepared
+from inference.model.defaults import Structure
+from inference.model.parameters import PARAMETERS
+from inference.results.draws import HEADLINE, Described
+from inference.sampling.sweep import Draw
+
+# What follows from the parameters: its dimension, where it has one, and its meaning.
+DERIVED: dict[str, tuple[Dimension | None, str]] = {
+    "n_pop": ("time", "typical end"),
+    "damping_forced": (None, "typical damping ratio of forced series"),
+    "damping_unforced": (None, "typical damping ratio of unforced series"),
+    "prevalence_condition": (None, "prevalence in each condition"),
+    "p_condition": ("points", "typical drop in each condition"),
+    "m_condition": ("time", "typical onset in each condition"),
+    "n_condition": ("time", "typical end in each condition"),
+    "prevalence_group": (None, "chance of being forced in each group"),
+    "m_group": ("time", "typical onset in each group"),
+    "prob_forced": (None, "probability of being forced, given the rest of this draw"),
+    "forced": (None, "1 where this draw has the person forced"),
+    "displacement": ("points", "largest drop that the forcing caused at a report, if forced"),
+    "alpha": ("rate", "damping"),
+    "beta": ("rate squared", "stiffness"),
+    "beta1": ("rate", "relaxation rate"),
+    "noise": ("points", "standard deviation of report noise"),
+    "drift": ("points", "standard deviation of drift"),
+}
+VARIABLES = {name: (row.unit, row.meaning) for name, row in PARAMETERS.items()} | DERIVED
+BACKGROUND_DRAWS = 200
+
+_DRAWS = ("chain", "draw")
+
+Grids = Float[np.ndarray, "chain draw slots series"]
+
+
+def parameters(
+    population: Mapping[str, np.ndarray], described: Described, prepared: Prepared, structure: Structure
+) -> xr.Dataset:
+    """The `posterior` or the `prior` group."""
+    coords = {"participant": participants(prepared)}
+    found = {name: ("participant", x[..., : len(prepared.used)]) for name, x in described.series.items()}
+    for name, x in population.items():
+        if name.endswith("_condition"):
+            coords["condition"], found[name] = list(prepared.conditions), ("condition", x)
+        elif name.endswith("_group"):
+            coords["group"], found[name] = _group_names(prepared), ("group", x[..., : len(prepared.groups)])
+        else:
+            found[name] = ("", x)
+    # What was given comes back as it was, not rounded to single precision.
+    given = {
+        "m": structure.onset,
+        "n": structure.end,
+        "width": None if structure.width == "estimate" else structure.width,
+    }
+    variables = {}
+    for name in [name for name in dict.fromkeys([*HEADLINE, *VARIABLES]) if name in found]:
+        (axis, x), (dimension, meaning) = found[name], VARIABLES[name]
+        x = x.astype("int8" if x.dtype == bool else float)
+        x = prepared.units.to_user(x, dimension) if dimension else x
+        if (known := given.get(name.partition("_")[0])) is not None:
+            x = np.full_like(x, known)
+        variables[name] = _DRAWS + (axis,) * bool(axis), x, {"meaning": meaning}
+    return xr.Dataset(variables, _numbered(population["prevalence"]) | coords)
+
+
+def predictive(described: Described, prepared: Prepared) -> xr.Dataset:
+    """The `posterior_predictive` or the `prior_predictive` group."""
+    latent = prepared.units.to_user(_reports(described.predicted, prepared).astype(float), "rating")
+    return _per_report(rating=prepared.scale.reported(latent))
+
+
+def background(described: Described, prepared: Prepared) -> xr.Dataset:
+    """For some of the draws, what the shared effects and the person's own shifts add to each rating."""
+    chains, count = described.shared.shape[:2]
+    which = np.arange(0, count, max(chains * count // BACKGROUND_DRAWS, 1))
+    parts = {name: _reports(getattr(described, name)[:, which], prepared) for name in ("shared", "own_shifts")}
+    return _per_report(**{name: prepared.units.to_user(x, "points") for name, x in parts.items()}).assign_coords(
+        draw=which
+    )
+
+
+def log_likelihood(draws: Draw, prepared: Prepared) -> xr.Dataset:
+    """The log probability of each rating, given the others of its series."""
+    return _per_report(rating=_reports(draws.left_out, prepared))
+
+
+def sample_stats(draws: Draw, described: Described, prepared: Prepared) -> xr.Dataset:
+    """The log density of the whole study's latent ratings, and the terms of the Bayes factor."""
+    normaliser = len(prepared.ratings()) * np.log(prepared.units.spread * np.sqrt(2 * np.pi))
+    total = draws.log_density @ prepared.data.real - normaliser
+    variables = {"total_log_likelihood": total, "log_savage_dickey_term": described.terms.log_term.astype(float)}
+    return xr.Dataset({name: (_DRAWS, x) for name, x in variables.items()}, _numbered(total))
+
+
+def observed(prepared: Prepared) -> xr.Dataset:
+    """The `observed_data` group."""
+    value = prepared.ratings()
+    return xr.Dataset({"rating": ("report", value)}, {"report": np.arange(len(value))})
+
+
+def participants(prepared: Prepared) -> list[str]:
+    """The `participant` coordinate."""
+    names = labels(prepared.study.series)
+    return [names[row] for row in prepared.used]
+
+
+def _numbered(draws: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: np.arange(size) for name, size in zip((*_DRAWS, "report"), draws.shape, strict=False)}
+
+
+def _per_report(**named: np.ndarray) -> xr.Dataset:
+    variables = {name: ((*_DRAWS, "report"), x.astype(np.float32, copy=False)) for name, x in named.items()}
+    return xr.Dataset(variables, _numbered(next(iter(named.values()))))
+
+
+def _reports(grids: Grids, prepared: Prepared) -> Float[np.ndarray, "chain draw reports"]:
+    """Drop the padding, and restore the study's order."""
+    return grids[..., *prepared.cells]
+
+
+def _group_names(prepared: Prepared) -> list[str]:
+    return labels(prepared.groups.rename(columns={"group": "participant"}).assign(measure=""))

@@ -1,0 +1,1 @@
+"""The sampler: the integrated likelihood, the sweep, its chains and their convergence."""

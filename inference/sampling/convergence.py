@@ -1,0 +1,121 @@
+"""Samples in rounds until the chains agree or the budget ends."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Literal, NamedTuple
+
+import jax
+import numpy as np
+
+from eoc_jax.errors import InputError
+from eoc_jax.progress import Progress
+from inference import arviz_compat
+from inference.sampling.chains import Sampler
+from inference.sampling.sweep import Draw
+from inference.sampling.workers import joined
+
+RHAT_LIMIT = 1.01
+ESS_FLOOR = 400
+FEWEST_KEPT, MOST_KEPT = 500, 1000  # Draws a chain that a result holds; longer runs are thinned.
+_BLOCK = 25  # Draws between two reports of progress.
+_STUCK_AFTER, _STUCK_RHAT = 500, 1.2
+
+
+class Budget(NamedTuple):
+    """How to sample; `infer` explains each field."""
+
+    kernel: Literal["sweep", "nuts"]
+    chains: int
+    draws: int
+    max_draws: int
+
+
+class Convergence(NamedTuple):
+    """The worst R-hat and the smallest bulk or tail ESS. A NaN anywhere makes them NaN."""
+
+    max_rhat: float
+    min_ess: float
+
+    @property
+    def reached(self) -> bool:
+        """False for a NaN too."""
+        return self.max_rhat <= RHAT_LIMIT and self.min_ess >= ESS_FLOOR
+
+
+class Run(NamedTuple):
+    """The kept draws, their diagnosis, and how many iterations a chain has made since warm-up."""
+
+    draws: Draw
+    convergence: Convergence
+    iterations: int
+
+
+def check_budget(budget: Budget, seed: int) -> None:
+    """Refuse what cannot be run."""
+    if budget.kernel not in ("sweep", "nuts"):
+        raise InputError(f"kernel is {budget.kernel!r}. Choose 'sweep' or 'nuts'.")
+    given = budget._asdict() | {"seed": seed}
+    for name, least in {"chains": 2, "draws": 1, "max_draws": 1, "seed": 0}.items():
+        if not isinstance(given[name], Integral) or given[name] < least:
+            raise InputError(f"{name} is {given[name]!r}. Give a whole number of {least} or more.")
+
+
+def assess(watched: Mapping[str, arviz_compat.Chains]) -> Convergence:
+    """Diagnose these parameters together."""
+    draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in watched.values()], axis=-1)
+    if not np.isfinite(draws).all() or (np.ptp(draws, axis=(0, 1)) == 0).any():
+        return Convergence(math.nan, math.nan)
+    sizes = [arviz_compat.ess(draws, method) for method in ("bulk", "tail")]
+    return Convergence(float(np.max(arviz_compat.rhat(draws))), float(np.min(sizes)))
+
+
+def until_converged(
+    sampler: Sampler, budget: Budget, watch: Callable[[Draw], Mapping[str, np.ndarray]], progress: Progress
+) -> Run:
+    """Check after `budget.draws` iterations, then each time the run is a quarter longer."""
+    sampler.warm_up(progress)
+    most_kept = min(max(budget.draws, FEWEST_KEPT), MOST_KEPT)
+    stored: list[Draw] = []
+    numbers, goal = np.empty(0, int), min(budget.draws, budget.max_draws)
+    done, begun, learnt, every = 0, 0, 0, 1
+    while True:
+        while done < goal:
+            progress("Sampling", done, goal)
+            stored.append(sampler.draw(_BLOCK, every))
+            numbers = np.append(numbers, done + every * np.arange(1, _BLOCK + 1))
+            done = int(numbers[-1])
+        progress("Sampling", done, goal)
+
+        # A run that needs long has probably needed a longer warm-up too.
+        late = np.flatnonzero(numbers > begun + (done - begun) // 5 * (done - begun > 3 * budget.draws))
+        while len(late) > 2 * most_kept:
+            late, every = late[::-2][::-1], 2 * every
+        stored, numbers = [_take(joined(stored, axis=1), late)], numbers[late]
+        draws = _take(stored[0], np.linspace(0, len(late) - 1, min(len(late), most_kept)).round().astype(int))
+        convergence = assess(watch(draws))
+        if convergence.reached or done >= budget.max_draws:
+            return Run(draws, convergence, done)
+
+        goal = min(done + (done - begun) // 4, budget.max_draws)
+        stuck = convergence.max_rhat > _STUCK_RHAT
+        if (
+            stuck
+            and done - begun >= _STUCK_AFTER
+            and sampler.recall(_take(draws, np.arange(-min(len(late), most_kept) // 2, 0)))
+        ):
+            stored, numbers, begun, learnt, goal, every = (
+                [],
+                numbers[:0],
+                done,
+                0,
+                min(done + budget.draws, budget.max_draws),
+                1,
+            )
+        elif done - begun >= 2 * learnt:
+            sampler.learn(draws)
+            learnt = done - begun
+
+
+def _take(draws: Draw, which: np.ndarray) -> Draw:
+    return jax.tree.map(lambda x: x[:, which], draws)

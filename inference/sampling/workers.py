@@ -1,0 +1,109 @@
+"""Runs compiled functions on every core. JAX releases the GIL, so threads need no extra devices."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+import scipy.linalg  # noqa: F401  JAX borrows its LAPACK, which must be loaded before it can be limited.
+from threadpoolctl import threadpool_limits
+
+from eoc_jax.devices import cores
+from eoc_jax.xla import CPU_OPTIONS
+
+Item = TypeVar("Item")
+Out = TypeVar("Out")
+
+# XLA leaves half of the widest vector registers unused unless asked, and its older emitters compile faster.
+_WANTED = CPU_OPTIONS | {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
+
+
+@functools.cache
+def cpu_options() -> dict[str, Any]:
+    """Those of the wanted options that this version of JAX accepts. None is a stable part of it."""
+    accepted = {}
+    for name, value in _WANTED.items():
+        with suppress(jax.errors.JaxRuntimeError, ValueError):
+            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
+            accepted[name] = value
+    return accepted
+
+
+def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
+    """`jax.jit`, with the options that make small loops fast where the default device is a CPU."""
+
+    @functools.cache
+    def jitted(on_cpu: bool) -> Callable[..., Out]:
+        return jax.jit(function, compiler_options=cpu_options() if on_cpu else None)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Out:
+        return jitted(_default_device().platform == "cpu")(*arguments)
+
+    return call
+
+
+@contextmanager
+def working_on(device: jax.Device) -> Iterator[None]:
+    """Single precision in full, and NumPy's rules of promotion, whatever the user has set."""
+    with (
+        jax.enable_x64(False),
+        jax.default_matmul_precision("highest"),
+        jax.default_device(device),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
+@contextmanager
+def running_on(device: jax.Device) -> Iterator[None]:
+    """`working_on`, with LAPACK held to one thread. On matrices this small its threads only wait for each other."""
+    with working_on(device), threadpool_limits(1, user_api="blas"):
+        yield
+
+
+def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: Sequence[jax.Device]) -> list[Out]:
+    """`map`, with the items dealt over the devices. JAX's settings are local to each thread."""
+
+    def settled(item: Item, device: jax.Device) -> Out:
+        with working_on(device):
+            return work(item)
+
+    pool = ThreadPoolExecutor(max(cores(), len(devices)))
+    try:
+        return list(pool.map(settled, items, itertools.cycle(devices)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def joined(parts: Sequence[Out], axis: int = 0) -> Out:
+    """Concatenate pytrees, leaf by leaf."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *parts)
+
+
+def stacked(parts: Sequence[Out]) -> Out:
+    """Stack pytrees on a new first axis, leaf by leaf."""
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *parts)
+
+
+def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: int) -> Any:
+    """Apply a compiled function of `batch` draws to a pytree with the axes `(chain, draw, ...)`."""
+    chains, count = jax.tree.leaves(draws)[0].shape[:2]
+
+    def run(first: int) -> Any:
+        rows = np.divmod(np.arange(first, first + batch) % (chains * count), count)
+        return jax.device_get(function(jax.tree.map(lambda x: x[rows], draws), *shared))
+
+    # The first batch goes alone, or each thread would compile the function.
+    firsts, here = range(0, chains * count, batch), [_default_device()]
+    flat = joined(in_threads(run, firsts[:1], here) + in_threads(run, firsts[1:], here))
+    return jax.tree.map(lambda x: x[: chains * count].reshape(chains, count, *x.shape[1:]), flat)
+
+
+def _default_device() -> jax.Device:
+    return jax.config.values["jax_default_device"] or jax.devices()[0]

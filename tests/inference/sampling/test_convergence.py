@@ -1,0 +1,76 @@
+import math
+
+import numpy as np
+import pytest
+
+from eoc_jax.progress import silent
+from inference.sampling.convergence import FEWEST_KEPT, Budget, assess, until_converged
+
+
+def independent():
+    return np.random.default_rng(0).normal(size=(4, 1000))
+
+
+def test_independent_draws_have_converged():
+    assert assess({"a": independent()}).reached
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: x + np.arange(4)[:, None] / 4,
+        lambda x: np.repeat(x[:, :50], 20, axis=1),
+        lambda x: np.where(x > 3, math.nan, x),
+        lambda x: 0 * x,
+    ],
+    ids=["chains apart", "few effective draws", "a NaN", "frozen"],
+)
+def test_one_bad_parameter_is_enough_to_fail(spoil):
+    assert not assess({"good": independent(), "bad": spoil(independent())}).reached
+
+
+class Counter:
+    """Its draws are the numbers of their iterations."""
+
+    def __init__(self):
+        self.done, self.beginnings = 0, []
+
+    def warm_up(self, progress):
+        pass
+
+    def learn(self, draws):
+        pass
+
+    def recall(self, draws):
+        self.beginnings.append(self.done)
+        return len(self.beginnings) == 1
+
+    def draw(self, count, every):
+        self.done += count * every
+        return np.tile(np.arange(self.done - count * every, self.done, every) + every, (4, 1))
+
+
+def run(watch, draws=500, most=20_000):
+    sampler = Counter()
+    return sampler, until_converged(sampler, Budget("sweep", 4, draws, most), lambda x: {"x": watch(x)}, silent)
+
+
+def test_sampling_stops_as_soon_as_it_has_converged():
+    _, found = run(lambda draws: independent())
+    assert found.convergence.reached and found.draws[0].tolist() == list(range(1, 501))
+    assert run(lambda draws: independent(), draws=3000)[1].draws.shape == (4, 1000)
+
+
+def test_slow_chains_go_on_to_the_budget_and_keep_a_bounded_even_sample():
+    sampler, found = run(lambda draws: np.repeat(independent()[:, :50], 20, axis=1))
+    numbers = found.draws[0]
+    assert not found.convergence.reached and not sampler.beginnings
+    assert 20_000 <= found.iterations == numbers[-1] < 21_000 and len(numbers) == FEWEST_KEPT
+    assert numbers[0] == pytest.approx(found.iterations / 5, rel=0.02)
+    assert np.diff(numbers).min() > 0 and np.diff(numbers).max() <= 2 * np.diff(numbers).min()
+
+
+def test_the_draws_from_before_a_chain_is_recalled_are_forgotten():
+    sampler, found = run(lambda draws: independent() + 9 * np.arange(4)[:, None], most=1200)
+    assert found.draws.min() > sampler.beginnings[0]
+    assert not found.convergence.reached
