@@ -19,6 +19,7 @@ RUNNABLE = [
     "arviz.md",
     "model.md",
     "api.md",
+    "numpyro.md",
     "least-squares.md",
     "matlab.md",
 ]
@@ -28,7 +29,17 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page.name in RUNNABLE], ids=lambda page: page.name)
+SLOW = {"arviz.md", "numpyro.md"}
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.statistical] * (page.name in SLOW))
+        for page in PAGES
+        if page.name in RUNNABLE
+    ],
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -42,6 +53,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif page.name == "tutorial.md":
             assert main(shlex.split(code)[1:]) == 0
     pyplot.close("all")
+    if "mcmc" in names:
+        assert len(set(names["mcmc"].get_samples()["prevalence"].tolist())) > 10
     if "result" in names:
         assert names["result"].summary()["verdict"] == "forcing"
 
