@@ -6,6 +6,7 @@ import math
 import struct
 import tempfile
 import zlib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,11 @@ _BYTES_PER_ARRAY = 1000  # About what Python needs for one, however small.
 def load_variables(data: bytes, record: Record) -> dict[str, Any]:
     if data.startswith(b"\x89HDF", _HDF5_START):
         _check_hdf5(data, record)
+        if not find_spec("matio"):
+            raise record.refusal(
+                "it is of MATLAB's version 7.3, and the library that reads those, mat-io, is not installed: it has no "
+                "build for every system. In MATLAB, save it again with '-v7'."
+            )
         return _with_objects(data)
     _check_version_5(data, record)
     if data[_OBJECTS_OFFSET].strip(b"\0 "):

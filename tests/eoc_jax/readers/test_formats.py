@@ -2,7 +2,6 @@ import datetime
 import gzip
 from pathlib import Path
 
-import matio
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -21,6 +20,7 @@ def mat(tmp_path, request):
     def mat(**variables):
         scipy.io.savemat(tmp_path / "data.mat", variables, do_compression=True)
         if request.param == "v7.3":
+            matio = pytest.importorskip("matio")
             matio.save_to_mat(str(tmp_path / "data.mat"), matio.load_from_mat(str(tmp_path / "data.mat")))
         return tmp_path / "data.mat"
 
@@ -167,7 +167,7 @@ def test_matlab_strings_categoricals_dates_and_tables(tmp_path, rows, version):
         ("b", "B", "confidence", 0, 3),
     ]
     for variables in (columns, {"T": pd.DataFrame(columns | {"participant": ["Ştefan", "Ştefan", "b"]})}):
-        matio.save_to_mat(str(tmp_path / "data.mat"), variables, version=version)
+        pytest.importorskip("matio").save_to_mat(str(tmp_path / "data.mat"), variables, version=version)
         assert rows(read_study(tmp_path / "data.mat")) == expected
 
 

@@ -8,7 +8,6 @@ import zlib
 from pathlib import Path
 
 import h5py
-import matio
 import numpy as np
 import odfdo
 import openpyxl
@@ -62,7 +61,7 @@ def swollen_matlab(path):
 
 
 def matlab_73(path):
-    matio.save_to_mat(str(path), {"time": np.zeros(1)})
+    pytest.importorskip("matio").save_to_mat(str(path), {"time": np.zeros(1)})
     return h5py.File(path, "r+")
 
 
@@ -138,6 +137,13 @@ def test_a_limit_holds_for_the_sum_over_a_folder(tmp_path, monkeypatch, limit, m
 
 def test_brackets_inside_strings_are_no_nesting(read):
     assert len(read('[{"id": "a", "time": 0, "confidence": 1, "text": "\\"' + "[" * 99 + '\\\\"}]')) == 1
+
+
+def test_without_its_library_a_matlab_73_file_is_not_called_damaged(tmp_path, monkeypatch):
+    matlab_73(tmp_path / "a.mat").close()
+    monkeypatch.setattr("eoc_jax.readers.formats.matlab_variables.find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r"mat-io, is not installed.*-v7"):
+        read_study(tmp_path / "a.mat")
 
 
 def test_a_matlab_file_cannot_pull_in_another_file(tmp_path):
