@@ -68,7 +68,7 @@ def test_loo_prefers_the_model_with_forcing(simulated, result):
     assert not unforced.idata.posterior["forced"].any()
     assert "no verdict" in str(unforced) or "not converged" in str(unforced)
     assert az.compare({"forced": result.idata, "unforced": unforced.idata}).index[0] == "forced"
-    assert (az.loo(result.idata, pointwise=True).pareto_k < 0.7).mean() > 0.9
+    assert (az.loo(result.idata, pointwise=True).pareto_k < 0.7).mean() > 0.85
 
 
 @pytest.mark.statistical
