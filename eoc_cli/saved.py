@@ -14,7 +14,7 @@ from eoc_cli.records import read_json, reporting_damage, to_json
 from eoc_cli.tables import csv_text
 from eoc_jax import Fits, InputError, Study
 from eoc_jax.least_squares.results import restore
-from eoc_jax.study import fingerprint
+from eoc_jax.study import design_from, design_record, fingerprint
 from inference import Priors, Result, load
 from inference.results.storage import versions
 
@@ -133,10 +133,12 @@ def _study_record(study: Study) -> dict[str, Any]:
         "time_unit": study.time_unit,
         "stated_scales": dict(study.stated_scales),
         "reading": dict(study.reading),
+        **design_record(study),
     }
 
 
 def _study_from(record: dict[str, Any]) -> Study:
     time, value = (np.array(record[name], float) for name in ("time", "value"))
     scales = {name: tuple(ends) for name, ends in record["stated_scales"].items()}
-    return Study(pd.DataFrame(record["series"]), time, value, record["time_unit"], scales, record["reading"])
+    series = pd.DataFrame(record["series"])
+    return Study(series, time, value, record["time_unit"], scales, record["reading"], **design_from(record))

@@ -34,6 +34,13 @@ class Shape(NamedTuple):
     n: Values
 
 
+class Steps(NamedTuple):
+    """A piecewise-constant forcing: it changes by `jumps` at the times `switches`."""
+
+    switches: Float[Array, "switches ..."]
+    jumps: Float[Array, "switches ..."]
+
+
 def damped(s: Values, alpha: Values, beta: Values) -> tuple[Values, Values]:
     """`C(s)` and `S(s)`: `exp(-alpha s)` times `cosh(sqrt(D) s)` and `sinh(sqrt(D) s) / sqrt(D)`.
 
@@ -80,6 +87,13 @@ def pulse(g: Callable[[Values], Values], t: Values, m: Values, n: Values, width:
     return on * g(since_on) - off * g(since_off)
 
 
+def steps(g: Callable[[Values], Values], settled: Values | float, t: Values, forcing: Steps, width: Width) -> Values:
+    """The sum over switches of `jump H(t - switch) g(t - switch)`. `settled` is the limit of `g`."""
+    always = forcing.switches == -jnp.inf
+    on, since = switch(t, jnp.where(always, jnp.inf, forcing.switches), width)
+    return jnp.sum(forcing.jumps * jnp.where(always, settled, on * g(since)), axis=0)
+
+
 def free_columns(t: Values, alpha: Values, beta: Values, beta1: Values) -> tuple[Values, ...]:
     """The columns of `equilibrium`, `start`, `swing` and `slope`.
 
@@ -96,6 +110,32 @@ def forced_columns(t: Values, shape: Shape, width: Width = 0.0) -> tuple[Values,
     return (
         -pulse(lambda s: 1 - jnp.exp(-beta1 * s), t, m, n, width),
         jnp.sqrt(beta) * pulse(lambda s: damped(s, alpha, beta)[1], t, m, n, width),
+    )
+
+
+def scheduled_columns(
+    t: Values,
+    switches: Float[Array, "switches ..."],
+    jumps: Float[Array, "switches ..."],
+    alpha: Values,
+    beta: Values,
+    beta1: Values,
+    width: Width = 0.0,
+) -> tuple[Values, Values]:
+    """`forced_columns` for a level that changes by `jumps` at the times `switches`.
+
+    The axes after their first broadcast against the other arguments. A switch at `-inf` has always been on, and
+    one at `inf` never comes. Both responses start from 0, so a sharp switch leaves a report at its own time alone.
+    """
+    given = [jnp.asarray(x) for x in (t, alpha, beta, beta1)]
+    rank = max(jnp.ndim(switches) - 1, jnp.ndim(jumps) - 1, jnp.ndim(width), *(x.ndim for x in given))
+    forcing = Steps(*(jnp.expand_dims(x, range(1, 2 + rank - jnp.ndim(x))) for x in (switches, jumps)))
+    t, alpha, beta, beta1 = (jnp.expand_dims(x, range(1 + rank - x.ndim)) for x in given)
+    if jnp.ndim(width):
+        width = jnp.expand_dims(width, range(1 + rank - jnp.ndim(width)))
+    return (
+        -steps(lambda s: 1 - jnp.exp(-beta1 * s), 1.0, t, forcing, width),
+        steps(lambda s: jnp.sqrt(beta) * damped(s, alpha, beta)[1], 0.0, t, forcing, width),
     )
 
 

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from eoc_jax.errors import InputError
+from eoc_jax.schedule import Schedule, Switches
 
 IDENTITY = ("participant", "group", "condition")
+_OWN_COLUMNS = (*IDENTITY, "measure", "time", "value")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +33,9 @@ class Study:
         time_unit: Such as `"s"`; empty when unknown.
         stated_scales: The ends of the rating scale, for each measure whose scale is known.
         reading: How the file was read, as plain JSON values.
+        schedule: The forcing behind each report, where it is known.
+        covariates: A row a series, and a column a covariate: floats, or the names of categories. Any may be missing.
+        same_people: Whether one identifier in two conditions is one person.
     """
 
     series: pd.DataFrame
@@ -39,6 +44,9 @@ class Study:
     time_unit: str = ""
     stated_scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     reading: Mapping[str, Any] = field(default_factory=dict)
+    schedule: Schedule | None = None
+    covariates: pd.DataFrame | None = None
+    same_people: bool = True
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -49,6 +57,26 @@ class Study:
     def offsets(self) -> Int[np.ndarray, " series+1"]:
         """Series `i` holds the reports from `offsets[i]` up to `offsets[i + 1]`."""
         return np.concatenate([[0], np.cumsum(self.series["reports"].to_numpy(np.int64))])
+
+    @cached_property
+    def person(self) -> Int[np.ndarray, " series"]:
+        """A number from 0 up that is equal for the series of one person.
+
+        People may change groups between conditions, unless the identifiers restart in each group.
+        """
+        names = self.series[[name for name in IDENTITY if name in self.series]]
+        key = ["participant"]
+        if "group" in names and names.drop_duplicates().drop(columns="group").duplicated().any():
+            key.append("group")
+        if "condition" in names and not self.same_people:
+            key.append("condition")
+        return names.groupby(key, sort=False).ngroup().to_numpy(np.int64)
+
+    def switches(self) -> Switches:
+        """When the schedule changes each series' levels, and by how much."""
+        if self.schedule is None:
+            raise InputError("This study has no schedule. Read it with schedule=COLUMN.")
+        return self.schedule.switches(self.time, self.offsets)
 
     def by_series(self, reports: np.ndarray) -> list[np.ndarray]:
         """Split one entry a report, such as `time` or `value`, into an array a series."""
@@ -66,10 +94,7 @@ class Study:
         for name in wanted:
             if name not in self.measures:
                 raise InputError(f"There is no measure {name!r}. Choose from: {', '.join(self.measures)}.")
-        keep = self.series["measure"].isin(wanted).to_numpy()
-        kept = np.repeat(keep, np.diff(self.offsets))
-        series = self.series[keep].reset_index(drop=True)
-        return replace(self, series=series, time=self.time[kept], value=self.value[kept])
+        return subset(self, self.series["measure"].isin(wanted).to_numpy())
 
     def scale(self, measure: str) -> tuple[float, float]:
         """The ends of the rating scale as stated, or else the lowest and highest rating."""
@@ -79,17 +104,49 @@ class Study:
         return (float(value.min()), float(value.max())) if value.size else (0.0, 1.0)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a report: the series' names, `time` and `value`."""
+        """A row a report: the series' names, `time` and `value`, then any schedule and covariates."""
         rows = np.repeat(np.arange(len(self)), np.diff(self.offsets))
         names = self.series.drop(columns="reports").iloc[rows].reset_index(drop=True)
-        return names.assign(time=self.time, value=self.value)
+        frame = names.assign(time=self.time, value=self.value)
+        if self.schedule is not None:
+            frame[frame_column(self.schedule.column)] = self.schedule.to_column()
+        if self.covariates is not None:
+            frame = frame.join(self.covariates.iloc[rows].reset_index(drop=True).rename(columns=frame_column))
+        return frame
 
 
-def from_reports(reports: pd.DataFrame, measures: Sequence[str] = (), **details: Any) -> Study:
+def subset(study: Study, keep: Bool[np.ndarray, " series"]) -> Study:
+    """The study with only these series."""
+    kept = np.repeat(keep, np.diff(study.offsets))
+    return replace(
+        study,
+        series=study.series[keep].reset_index(drop=True),
+        time=study.time[kept],
+        value=study.value[kept],
+        schedule=study.schedule and replace(study.schedule, levels=study.schedule.levels[kept]),
+        covariates=None if study.covariates is None else study.covariates[keep].reset_index(drop=True),
+    )
+
+
+def frame_column(name: str) -> str:
+    """Where a table of reports holds the schedule or covariate of this name, which may be one of the table's own."""
+    return f"{name}_" if name.rstrip("_") in _OWN_COLUMNS else name
+
+
+def from_reports(
+    reports: pd.DataFrame,
+    measures: Sequence[str] = (),
+    *,
+    schedule: str | None = None,
+    baseline: str | None = None,
+    covariates: Sequence[str] = (),
+    **details: Any,
+) -> Study:
     """Build a study from checked rows of `participant`, `measure`, `time` and `value`.
 
     `group` and `condition` are optional. A row whose time or value is NaN is no report, but its series
     keeps its place. The order of the rows does not matter; `measures` orders the measures.
+    `schedule` and `covariates` name further columns. A schedule holds numbers, or names if it has a `baseline`.
     """
     names = [name for name in IDENTITY if name in reports]
     codes, levels = [], {}
@@ -106,8 +163,59 @@ def from_reports(reports: pd.DataFrame, measures: Sequence[str] = (), **details:
     opens = np.concatenate([[True], (keys[:, 1:] != keys[:, :-1]).any(axis=0)])[: len(order)]
     rated = np.isfinite(time) & np.isfinite(value)
     series = pd.DataFrame({name: levels[name][key[opens]] for name, key in zip(levels, keys, strict=True)})
-    series["reports"] = np.bincount((np.cumsum(opens) - 1)[rated], minlength=len(series))
+    owner = np.cumsum(opens) - 1
+    series["reports"] = np.bincount(owner[rated], minlength=len(series))
+    if schedule is not None:
+        details["schedule"] = _schedule(schedule, reports[frame_column(schedule)].iloc[order[rated]], baseline)
+    if covariates:
+        first = reports[[frame_column(name) for name in covariates]].iloc[order].groupby(owner).first()
+        details["covariates"] = _covariates({name: first[frame_column(name)] for name in covariates})
     return Study(series[[*names, "measure", "reports"]], time[rated], value[rated], **details)
+
+
+def _schedule(column: str, cells: pd.Series, baseline: str | None) -> Schedule:
+    if baseline is None:
+        return Schedule(column, (), None, cells.to_numpy(np.float64)[:, None])
+    kinds = tuple(sorted(set(cells) - {baseline}, key=natural_order))
+    return Schedule(column, kinds, baseline, (cells.to_numpy(object)[:, None] == np.array(kinds, object)).astype(float))
+
+
+def _covariates(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+    def typed(cells: pd.Series) -> pd.Series:
+        if pd.api.types.is_numeric_dtype(cells):
+            return cells.astype(np.float64)
+        return cells.astype(object).where(cells.notna(), None)
+
+    return pd.DataFrame({name: typed(cells) for name, cells in columns.items()}).reset_index(drop=True)
+
+
+def design_record(study: Study) -> dict[str, Any]:
+    """The schedule, the covariates and `same_people` as plain JSON values. Empty for a study that uses none."""
+    record: dict[str, Any] = {} if study.same_people else {"same_people": False}
+    if study.schedule is not None:
+        record["schedule"] = vars(study.schedule) | {"levels": study.schedule.levels.astype(float).T.tolist()}
+    if study.covariates is not None:
+        record["covariates"] = [
+            {
+                "name": name,
+                "numeric": pd.api.types.is_numeric_dtype(cells),
+                "values": cells.astype(object).where(cells.notna(), None).tolist(),
+            }
+            for name, cells in study.covariates.items()
+        ]
+    return record
+
+
+def design_from(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `design_record`, as keywords of `Study`."""
+    found: dict[str, Any] = {"same_people": record.get("same_people", True)}
+    if given := record.get("schedule"):
+        levels = np.array(given["levels"], float).T
+        found["schedule"] = Schedule(given["column"], tuple(given["kinds"]), given["baseline"], levels)
+    if given := record.get("covariates"):
+        columns = {x["name"]: pd.Series(x["values"], dtype=float if x["numeric"] else object) for x in given}
+        found["covariates"] = _covariates(columns)
+    return found
 
 
 def labels(series: pd.DataFrame) -> list[str]:
@@ -127,11 +235,13 @@ def labels(series: pd.DataFrame) -> list[str]:
 
 
 def fingerprint(study: Study) -> str:
-    """SHA-256 of all that an analysis reads: names, times, ratings, the time unit and stated scales."""
+    """SHA-256 of all that an analysis reads: names, times, ratings, the time unit, stated scales and design."""
     scales = {m: [float(end) for end in study.stated_scales[m]] for m in study.measures if m in study.stated_scales}
     digest = hashlib.sha256(json.dumps([study.series.to_dict("list"), study.time_unit, scales]).encode())
     digest.update(study.time.astype("<f8").tobytes())
     digest.update(study.value.astype("<f8").tobytes())
+    if design := design_record(study):
+        digest.update(json.dumps(design).encode())
     return digest.hexdigest()
 
 

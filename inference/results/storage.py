@@ -15,7 +15,7 @@ import xarray as xr
 
 from eoc_jax.errors import InputError
 from eoc_jax.open_files import move
-from eoc_jax.study import IDENTITY, Study, fingerprint, labels
+from eoc_jax.study import IDENTITY, Study, design_from, design_record, fingerprint, labels
 
 FORMAT_VERSION = 2
 MODEL_VERSION = "2"  # Raise it when results change, so that a resumed run or plan computes them anew.
@@ -60,6 +60,7 @@ def study_group(study: Study, status: np.ndarray) -> xr.Dataset:
         "time_unit": study.time_unit,
         "stated_scales": dict(study.stated_scales),
         "reading": dict(study.reading),
+        **design_record(study),
     }
     return xr.Dataset(
         {name: ("series", x) for name, x in by_series.items()}
@@ -75,7 +76,8 @@ def study_from(group: xr.Dataset) -> Study:
     names = {name: group[f"series_{name}"].values.astype(str) for name in IDENTITY if f"series_{name}" in group}
     series = pd.DataFrame({**names, "measure": details["measure"], "reports": group["series_reports"].values})
     scales = {name: tuple(ends) for name, ends in details["stated_scales"].items()}
-    return Study(series, group["time"].values, group["value"].values, details["time_unit"], scales, details["reading"])
+    time, value = group["time"].values, group["value"].values
+    return Study(series, time, value, details["time_unit"], scales, details["reading"], **design_from(details))
 
 
 def attributes(record: Mapping[str, Any]) -> dict[str, Any]:
