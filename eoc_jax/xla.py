@@ -1,17 +1,56 @@
 """What XLA must be told for small loops to be fast on a CPU."""
 
+import functools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+Out = TypeVar("Out")
 Tree = TypeVar("Tree")
 
 # The first pass splits each small loop over the cores, which costs several times what it gains. The
 # second removes the barriers of `stored` before they can act. Both matter to the speed alone.
 CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
+# XLA leaves half of the widest vector registers unused unless asked, and its older emitters compile faster.
+_WANTED = CPU_OPTIONS | {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
 _TIGHT_SCAN_TRIED = ((0, 10), (0, 12))
+
+
+@functools.cache
+def cpu_options() -> dict[str, Any]:
+    """Those of the wanted options that this version of JAX accepts. None is a stable part of it."""
+    if _accepts(_WANTED):
+        return _WANTED
+    return {name: value for name, value in _WANTED.items() if _accepts({name: value})}
+
+
+def _accepts(options: dict[str, Any]) -> bool:
+    with suppress(jax.errors.JaxRuntimeError, ValueError):
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+        return True
+    return False
+
+
+def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
+    """`jax.jit`, with the options that make small loops fast where the default device is a CPU."""
+
+    @functools.cache
+    def jitted(on_cpu: bool) -> Callable[..., Out]:
+        return jax.jit(function, compiler_options=cpu_options() if on_cpu else None)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Out:
+        return jitted(default_device().platform == "cpu")(*arguments)
+
+    return call
+
+
+def default_device() -> jax.Device:
+    """Where this thread computes."""
+    return jax.config.values["jax_default_device"] or jax.devices()[0]
 
 
 def stored(arrays: Tree) -> Tree:

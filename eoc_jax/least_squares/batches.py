@@ -15,7 +15,7 @@ from eoc_jax.least_squares.descent import Optimizer
 from eoc_jax.least_squares.linear import BLOCK
 from eoc_jax.least_squares.problem import Problem
 from eoc_jax.least_squares.search import Found, Settings, search
-from eoc_jax.xla import CPU_OPTIONS
+from eoc_jax.xla import cpu_options
 
 # Reports in the chunks that are prepared together, which bounds the memory whatever the size of the study.
 BATCH_REPORTS = 2**15
@@ -75,7 +75,7 @@ def solve(program: Program, problem: Problem, settings: Settings) -> tuple[Found
 def compiled(program: Program) -> jax.stages.Compiled:
     """The search, compiled once for all threads and all later studies."""
     with jax.enable_x64(True):
-        return sharded(program).lower(*arguments(program)).compile(CPU_OPTIONS if program.on_cpu else None)
+        return sharded(program).lower(*arguments(program)).compile(cpu_options() if program.on_cpu else None)
 
 
 def sharded(program: Program) -> Any:

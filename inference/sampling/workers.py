@@ -1,10 +1,9 @@
 """Runs compiled functions on every core. JAX releases the GIL, so threads need no extra devices."""
 
-import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import jax
@@ -13,38 +12,11 @@ import scipy.linalg  # noqa: F401  JAX borrows its LAPACK, which must be loaded 
 from threadpoolctl import threadpool_limits
 
 from eoc_jax.devices import cores
-from eoc_jax.xla import CPU_OPTIONS
+from eoc_jax.xla import compiled as compiled
+from eoc_jax.xla import default_device
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")
-
-# XLA leaves half of the widest vector registers unused unless asked, and its older emitters compile faster.
-_WANTED = CPU_OPTIONS | {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
-
-
-@functools.cache
-def cpu_options() -> dict[str, Any]:
-    """Those of the wanted options that this version of JAX accepts. None is a stable part of it."""
-    accepted = {}
-    for name, value in _WANTED.items():
-        with suppress(jax.errors.JaxRuntimeError, ValueError):
-            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
-            accepted[name] = value
-    return accepted
-
-
-def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
-    """`jax.jit`, with the options that make small loops fast where the default device is a CPU."""
-
-    @functools.cache
-    def jitted(on_cpu: bool) -> Callable[..., Out]:
-        return jax.jit(function, compiler_options=cpu_options() if on_cpu else None)
-
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Out:
-        return jitted(_default_device().platform == "cpu")(*arguments)
-
-    return call
 
 
 @contextmanager
@@ -100,10 +72,6 @@ def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: in
         return jax.device_get(function(jax.tree.map(lambda x: x[rows], draws), *shared))
 
     # The first batch goes alone, or each thread would compile the function.
-    firsts, here = range(0, chains * count, batch), [_default_device()]
+    firsts, here = range(0, chains * count, batch), [default_device()]
     flat = joined(in_threads(run, firsts[:1], here) + in_threads(run, firsts[1:], here))
     return jax.tree.map(lambda x: x[: chains * count].reshape(chains, count, *x.shape[1:]), flat)
-
-
-def _default_device() -> jax.Device:
-    return jax.config.values["jax_default_device"] or jax.devices()[0]
