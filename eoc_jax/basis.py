@@ -89,9 +89,13 @@ def pulse(g: Callable[[Values], Values], t: Values, m: Values, n: Values, width:
 
 def steps(g: Callable[[Values], Values], settled: Values | float, t: Values, forcing: Steps, width: Width) -> Values:
     """The sum over switches of `jump H(t - switch) g(t - switch)`. `settled` is the limit of `g`."""
-    always = forcing.switches == -jnp.inf
-    on, since = switch(t, jnp.where(always, jnp.inf, forcing.switches), width)
-    return jnp.sum(forcing.jumps * jnp.where(always, settled, on * g(since)), axis=0)
+
+    def response(when: Values, jump: Values) -> Values:
+        always = when == -jnp.inf
+        on, since = switch(t, jnp.where(always, jnp.inf, when), width)
+        return jump * jnp.where(always, settled, on * g(since))
+
+    return jax.vmap(response)(*forcing).sum(0)
 
 
 def free_columns(t: Values, alpha: Values, beta: Values, beta1: Values) -> tuple[Values, ...]:
@@ -127,12 +131,7 @@ def scheduled_columns(
     The axes after their first broadcast against the other arguments. A switch at `-inf` has always been on, and
     one at `inf` never comes. Both responses start from 0, so a sharp switch leaves a report at its own time alone.
     """
-    given = [jnp.asarray(x) for x in (t, alpha, beta, beta1)]
-    rank = max(jnp.ndim(switches) - 1, jnp.ndim(jumps) - 1, jnp.ndim(width), *(x.ndim for x in given))
-    forcing = Steps(*(jnp.expand_dims(x, range(1, 2 + rank - jnp.ndim(x))) for x in (switches, jumps)))
-    t, alpha, beta, beta1 = (jnp.expand_dims(x, range(1 + rank - x.ndim)) for x in given)
-    if jnp.ndim(width):
-        width = jnp.expand_dims(width, range(1 + rank - jnp.ndim(width)))
+    forcing = Steps(switches, jumps)
     return (
         -steps(lambda s: 1 - jnp.exp(-beta1 * s), 1.0, t, forcing, width),
         steps(lambda s: jnp.sqrt(beta) * damped(s, alpha, beta)[1], 0.0, t, forcing, width),

@@ -128,6 +128,71 @@ def test_agrees_with_numerical_integration_anywhere(duration, **changes):
     np.testing.assert_allclose(curves(t, k), integrate_all(t, k), rtol=0, atol=1e-9)
 
 
+def scheduled(t, k, schedule, width=0.0):
+    one = partial(subjective, d=D)
+    return jnp.stack([f(t, k, width=width, schedule=schedule) for f in (objective, one, general)])
+
+
+def integrate_schedule(t, k, d, switches, levels):
+    """The first level has always been on, so the start is moved by its settled effect."""
+    f = k.p * levels[0]
+    state = [k.theta01 - k.d1 * f / k.beta1, k.theta0 - d * f / k.beta, k.dtheta0 - k.e * f]
+    result, edges = np.empty((2, len(t))), [0, *switches[1:], t[-1]]
+    for begin, end, level in zip(edges[:-1], edges[1:], levels, strict=True):
+        slope = equations(k, d, lambda _, level=level: k.p * level)
+        run = solve_ivp(slope, (begin, end), state, "DOP853", dense_output=True, rtol=1e-13, atol=1e-13, max_step=0.2)
+        inside = (begin <= t) & (t <= end)
+        result[:, inside], state = run.sol(t[inside])[:2], run.y[:, -1]
+    return result
+
+
+@given(
+    alpha=st.floats(0, 3), beta=st.floats(0.05, 9), beta1=st.floats(0.01, 3),
+    gaps=st.lists(st.floats(0.1, 3), min_size=5, max_size=5), levels=st.lists(st.floats(-2, 2), min_size=6, max_size=6),
+)  # fmt: skip
+def test_a_schedule_agrees_with_numerical_integration(gaps, levels, **changes):
+    k, switches = BASE._replace(**changes), np.r_[-np.inf, np.cumsum(gaps)]
+    t = np.sort(np.r_[np.linspace(0, 20, 41), switches[1:]])
+    (x, y), (_, swing) = (integrate_schedule(t, k, d, switches, levels) for d in (D, 0.0))
+    found = compiled_scheduled(*typed(t, k, (switches, np.array(levels))))
+    np.testing.assert_allclose(found, [x, y, x + swing - k.gamma / k.beta], rtol=0, atol=1e-9)
+
+
+compiled_scheduled = quick(scheduled)
+
+
+def test_a_sigmoid_schedule_is_the_integrated_step_response_in_smoothed_time():
+    t, width, switches, jumps = np.linspace(0, 20, 41), 0.7, np.array([3.0, 8, 9]), np.array([1, 1.5, -2.5])
+    expected, step = curves(t, BASE._replace(p=0.0)), BASE._replace(m=0.0, n=math.inf)
+    for when, jump in zip(switches, jumps, strict=True):
+        since = width * np.logaddexp(0, (t - when) / width)
+        response = integrate_all(since, step) - integrate_all(since, step._replace(p=0.0))
+        expected = expected + jump * expit((t - when) / width) * response
+    found = compiled_scheduled(*typed(t, BASE, (switches, jumps.cumsum()), width))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("width", [0.0, 0.5])
+def test_each_person_has_their_own_schedule_and_its_gradients(width):
+    t, switches = np.linspace(0, 20, 8), np.array([[5, 10, np.inf], [-np.inf, 4, 7]])
+    levels = np.array([[1.0, 0, 0], [1, 0, 2]])
+    found = compiled_scheduled(*typed(t, BASE, (switches, levels), width))
+    np.testing.assert_allclose(found[:, 0], curves(t, BASE, D, width), atol=1e-12)
+    np.testing.assert_allclose(found[:, 1], compiled_scheduled(*typed(t, BASE, (switches[1], levels[1]), width)))
+    total = quick(lambda k, switches: scheduled(t, k, (switches, levels), width).sum())
+    by_params, by_switch = quick(jax.grad(lambda k, x: scheduled(t, k, (x, levels), width).sum(), (0, 1)))(
+        *typed(BASE, switches)
+    )
+    assert np.isfinite(by_params).all() and np.isfinite(by_switch).all()
+    moved = [total(*typed(BASE, switches + h)) for h in (1e-6, -1e-6)]
+    np.testing.assert_allclose(by_switch.sum(), (moved[0] - moved[1]) / 2e-6, rtol=1e-5)
+
+
+def test_a_schedule_needs_a_level_for_each_switch():
+    with pytest.raises(InputError, match="one length"):
+        general(np.arange(3.0), BASE, schedule=([1, 2], [1]))
+
+
 @cases
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("width", [0.0, 1e-6, 0.5])
