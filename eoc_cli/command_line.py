@@ -15,9 +15,11 @@ def command_line(command: str, files: Sequence[object], keywords: Mapping[str, A
 
 
 def _flags(keyword: str, value: Any) -> Iterator[str]:
-    flag = "--" + keyword.replace("_", "-")
+    flag = "--covariate" if keyword == "covariates" else "--" + keyword.replace("_", "-")
     if value is True:
         yield flag
+    elif keyword == "same_people" and value is False:
+        yield "--different-people"
     elif keyword == "scale" and value:
         yield from (flag, *(f"{end:.15g}" for end in value))
     elif value and (keyword, value) != ("ties", "keep"):

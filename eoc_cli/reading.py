@@ -6,7 +6,7 @@ import shutil
 import sys
 import textwrap
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from eoc_cli.command_line import command_line
@@ -41,6 +41,27 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN=VALUE",
         help="read only these rows; repeat to allow more values of a column, or to add another column",
     )
+
+    design = parser.add_argument_group("the design of the experiment")
+    design.add_argument(
+        "--schedule",
+        metavar="COLUMN",
+        help="the forcing that acted on the person since their previous report: 0 and 1, a dose, or names of kinds",
+    )
+    design.add_argument("--baseline", metavar="NAME", help="the name in the schedule that stands for no forcing")
+    design.add_argument(
+        "--covariate",
+        dest="covariates",
+        action="append",
+        metavar="COLUMN",
+        help="a number or category, one a person, that may bear on who is forced and how far; repeat for several",
+    )
+    add = design.add_mutually_exclusive_group().add_argument
+    for flag, same, told in (
+        ("--same-people", True, "an identifier in two conditions is one person"),
+        ("--different-people", False, "identifiers restart in each condition (default: a note says which was taken)"),
+    ):
+        add(flag, dest="same_people", action="store_const", const=same, help=told)
 
     add = parser.add_argument_group("ratings").add_argument
     add(
@@ -142,10 +163,10 @@ def check(args: argparse.Namespace) -> int:
 def _ratings(study: "Study") -> str:
     from eoc_jax.study import labels
 
-    named = study.series.assign(participant=labels(study.series))
-    rows = named.loc[named.index.repeat(named["reports"]), ["participant", "measure"]]
+    named = study.series[["measure", "reports"]].assign(participant=labels(study.series))
+    rows = replace(study, series=named[["participant", "measure", "reports"]]).to_frame()
     # The byte-order mark helps Excel, but hides the first name from the next program in a pipe.
-    return csv_text(rows.assign(time=study.time, value=study.value)).removeprefix("\ufeff")
+    return csv_text(rows).removeprefix("\ufeff")
 
 
 def _account(study: "Study", next_command: str) -> str:

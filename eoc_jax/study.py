@@ -60,17 +60,8 @@ class Study:
 
     @cached_property
     def person(self) -> Int[np.ndarray, " series"]:
-        """A number from 0 up that is equal for the series of one person.
-
-        People may change groups between conditions, unless the identifiers restart in each group.
-        """
-        names = self.series[[name for name in IDENTITY if name in self.series]]
-        key = ["participant"]
-        if "group" in names and names.drop_duplicates().drop(columns="group").duplicated().any():
-            key.append("group")
-        if "condition" in names and not self.same_people:
-            key.append("condition")
-        return names.groupby(key, sort=False).ngroup().to_numpy(np.int64)
+        """A number from 0 up that is equal for the series of one person."""
+        return persons(self.series, self.same_people)
 
     def switches(self) -> Switches:
         """When the schedule changes each series' levels, and by how much."""
@@ -113,6 +104,17 @@ class Study:
         if self.covariates is not None:
             frame = frame.join(self.covariates.iloc[rows].reset_index(drop=True).rename(columns=frame_column))
         return frame
+
+
+def persons(series: pd.DataFrame, same_people: bool) -> Int[np.ndarray, " series"]:
+    """Number the people. They may change groups between conditions, unless the identifiers restart in each group."""
+    names = series[[name for name in IDENTITY if name in series]]
+    key = ["participant"]
+    if "group" in names and names.drop_duplicates().drop(columns="group").duplicated().any():
+        key.append("group")
+    if "condition" in names and not same_people:
+        key.append("condition")
+    return names.groupby(key, sort=False, observed=True).ngroup().to_numpy(np.int64)
 
 
 def subset(study: Study, keep: Bool[np.ndarray, " series"]) -> Study:

@@ -55,6 +55,10 @@ def read_study(
     decimal: DecimalMark | None = None,
     sheet: str | int | None = None,
     series_in: Axis | None = None,
+    schedule: str | None = None,
+    baseline: str | int | None = None,
+    covariates: str | Sequence[str] | None = None,
+    same_people: bool | None = None,
 ) -> Study:
     """Read ratings from a file, a folder or list of files, or a DataFrame.
 
@@ -87,6 +91,12 @@ def read_study(
         decimal: The decimal mark in numbers such as `1,234`.
         sheet: A workbook's sheet or an R file's data frame, by name or by its number counted from 1.
         series_in: Whether a participant is a row or a column of MATLAB matrices.
+        schedule: The column of the forcing that acted since the person's previous report: 0 and 1, a dose, or
+            names of kinds. In a wide table, the name that `push_1, push_2, ...` share.
+        baseline: The name in the schedule that stands for no forcing. With it, numbers are read as names too.
+        covariates: Columns with one value a person, a number or a category.
+        same_people: Whether one identifier in two conditions is one person. By default it is, unless the table shows
+            that the identifiers restart; a note says which.
 
     Raises:
         InputError: If the source cannot be read without risk of a misreading.

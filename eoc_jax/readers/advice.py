@@ -142,6 +142,10 @@ def _changes(doubt: Unclear, name: str | None, options: Options) -> dict[str, An
     if doubt.keyword in ("measure", "ignore"):
         kept = [other for other in getattr(options, doubt.keyword) if other != doubt.stated]
         return {doubt.keyword: [*kept, name] if name else kept} if name or doubt.keyword == "ignore" else {}
+    if doubt.keyword == "covariate":
+        return {"covariates": [name if x == doubt.stated else x for x in options.covariates]} if name else {}
+    if name is None and doubt.keyword == "schedule":
+        return {}
     if name is None and doubt.keyword == "time":
         return {"time": None, "time_from_order": True}
     return {doubt.keyword: FILE if name is None and doubt.keyword == "participant" else name}

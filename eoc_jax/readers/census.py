@@ -29,7 +29,7 @@ def take_census(study: Study, rows: int, record: Record) -> None:
             "scale_stated": name in study.stated_scales,
         }
     counts = {role + "s": int(series[role].nunique()) for role in ("group", "condition") if role in series}
-    people = len(series.filter(["participant", "group"]).drop_duplicates())
+    people = int(study.person.max()) + 1
     files = {"files": len(record.files)} if record.files else {}
     record.decided.update(
         counts={**files, "rows": rows, "participants": people, **counts},

@@ -12,7 +12,14 @@ def describe(reading: Mapping[str, Any]) -> list[tuple[str, str]]:
     simulated = [("Data", "simulated")] if reading.get("simulated") else []
     if "layout" not in reading:
         return simulated
-    return [*simulated, *_file(reading), *_columns(reading), *_contents(reading), *_omissions(reading)]
+    return [
+        *simulated,
+        *_file(reading),
+        *_columns(reading),
+        *_contents(reading),
+        *_design(reading),
+        *_omissions(reading),
+    ]
 
 
 def _file(reading: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -61,6 +68,24 @@ def _contents(reading: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if missing := reading["missing_ratings"].get(name):
             text += f"; {missing:,} missing"
         yield "Measure", text
+
+
+def _design(reading: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if schedule := reading.get("schedule"):
+        levels, baseline = schedule["levels"], schedule["baseline"]
+        if baseline is None:
+            yield "Schedule", f"{schedule['column']}: levels from {levels[0]:g} to {levels[1]:g}"
+        else:
+            kinds = names(kind for kind in levels if kind != baseline)
+            yield "Schedule", f"{schedule['column']}: {kinds} against {quoted(baseline)}"
+    for name, found in reading.get("covariates", {}).items():
+        held = "numbers from {:g} to {:g}".format(*found["range"]) if "range" in found else names(found["categories"])
+        yield "Covariate", f"{name}: {held}" + (f"; {found['missing']:,} missing" if found["missing"] else "")
+    if "same_people" in reading:
+        yield (
+            "Conditions",
+            f"an identifier in several is {'one person' if reading['same_people'] else 'a new person in each'}",
+        )
 
 
 def _omissions(reading: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -1,7 +1,8 @@
 """Which column holds what, in the long and the wide layouts."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ class Layout:
     """`ratings[measure][i]` was reported at `times[i]`. A long table has one of each.
 
     With a `measure_column`, that column names each row's measure, and `ratings` has a single entry.
+    `schedule[i]` acted up to `times[i]`, and `points[i]` is the number in their names.
     """
 
     kind: str
@@ -30,6 +32,10 @@ class Layout:
     ratings: dict[str, list[Column]]
     measure_column: Column | None = None
     has_parts: bool = False
+    points: Sequence[str] = ("",)
+    schedule_name: str = ""
+    schedule: list[Column] = field(default_factory=list)
+    covariates: dict[str, Column] = field(default_factory=dict)
 
     @property
     def rating_columns(self) -> list[Column]:
@@ -42,6 +48,8 @@ def find_layout(table: Table, options: Options, record: Record) -> Layout:
     identity = {role: column for role in IDENTITY if (column := pool.single(role, getattr(options, role)))}
     time = {} if options.time_from_order else pool.family("time", options.time)
     lacks_stated_time = bool(options.time) and not time
+    covariates = [pool.single("covariate", name) for name in options.covariates]
+    schedule = pool.family("schedule", options.schedule) if options.schedule else {}
     measure_column = pool.measure_column()
     ratings, has_parts = _ratings(pool, bool(measure_column), options)
     if measure_column and not ratings["value"]:
@@ -66,6 +74,14 @@ def find_layout(table: Table, options: Options, record: Record) -> Layout:
         time = {}  # The star stands for the time, whatever a column that happens to be called `time` holds.
     layout = _by_order(identity, ratings, pool) if options.time_from_order else _arrange(identity, time, ratings, pool)
     layout.measure_column, layout.has_parts = measure_column, has_parts
+    for name, column in zip(options.covariates, covariates, strict=True):
+        if column is None:
+            raise pool.absent("covariate", name)
+        layout.covariates[column.name if plain(column.name) == plain(name) else name] = column
+    if options.schedule:
+        layout.schedule = _schedule(options.schedule, schedule, layout, options.time_from_order, pool)
+        exact = layout.schedule[0].name
+        layout.schedule_name = exact if plain(exact) == plain(options.schedule) else options.schedule
     date = _join_dates(layout, pool)
     _account(layout, table, date, options, record)
     return layout
@@ -96,6 +112,30 @@ def _ratings(pool: Pool, stacked: bool, options: Options) -> tuple[dict[str, Fam
     if lacking and any(found.values()) and not pool.record.name_among_files:
         raise pool.absent("measure", lacking[0])
     return {name: family for name, family in found.items() if family}, has_parts
+
+
+def _schedule(name: str, family: Family, layout: Layout, by_order: bool, pool: Pool) -> list[Column]:
+    """A column of levels for each column of times."""
+    if not family:
+        raise pool.absent("schedule", name)
+    if layout.kind == "long" and "#2" in family:
+        raise pool.several([family[""], family["#2"]], "schedule", name)
+    if "" in family and (layout.kind == "long" or len(family) == 1):
+        return [family[""]] * len(layout.times)
+    if by_order:
+        family = {str(n): x for n, x in enumerate(sorted(family.values(), key=pool.table.columns.index))}
+    family = _all_numbered(family, pool.record)
+    if (
+        layout.kind == "long"
+        or not set(layout.points) <= set(family)
+        or (by_order and len(family) > len(layout.points))
+    ):
+        raise pool.record.refusal(
+            f"the columns of the schedule, {names((c.name for c in family.values()), 4)}, do not match those of the "
+            f"ratings, {names((c.name for c in layout.rating_columns), 4)}. Give it a column for each time, with the "
+            "same number in its name."
+        )
+    return [family[point] for point in layout.points]
 
 
 def _bare_points(pool: Pool, time: Family) -> Family:
@@ -182,7 +222,7 @@ def _wide(
     columns = {name: found for name, found in columns.items() if any(c is not blank for c in found)}
     pool.table.columns.append(blank)  # Columns that we make belong to the table, and lose rows with it.
     pool.table.padded = True
-    return Layout(kind, identity, times, columns)
+    return Layout(kind, identity, times, columns, points=points)
 
 
 def _all_numbered(family: Family, record: Record) -> Family:
@@ -244,6 +284,8 @@ def _account(layout: Layout, table: Table, date: Column | None, options: Options
         roles["date"] = [date]
     if layout.measure_column:
         roles["measure"] = [layout.measure_column]
+    design = {"schedule": list(dict.fromkeys(layout.schedule)), "covariates": list(layout.covariates.values())}
+    roles |= {role: columns for role, columns in design.items() if columns}
     used = {column for columns in (*roles.values(), *layout.ratings.values()) for column in columns}
     ignored = [column.name for column in table.columns if column not in used and column.filled.any()]
     record.decided.update(

@@ -46,6 +46,10 @@ class Options:
     decimal: str | None
     sheet: str | int | None
     series_in: str | None
+    schedule: str | None
+    baseline: str | None
+    covariates: tuple[str, ...]
+    same_people: bool | None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -54,13 +58,18 @@ class Options:
             if given[name] is not None and given[name] not in choices:
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{flag} cannot be {given[name]!r}. Choose from: {', '.join(choices)}.")
-        for name in ("participant", "time", "group", "condition"):
+        for name in ("participant", "time", "group", "condition", "schedule", "baseline"):
             given[name] = None if given[name] is None else str(given[name])
-        for name in ("measure", "ignore", "missing"):
+        for name in ("measure", "ignore", "missing", "covariates"):
             given[name] = _several(given[name])
-        for name in ("measure", "ignore"):
-            if not all(map(str.strip, given[name])):
-                raise InputError(f"--{name} is empty. Give it the name of a column.")
+        columns = {"measure": given["measure"], "ignore": given["ignore"], "covariate": given["covariates"]}
+        for flag, stated in (columns | {"schedule": _several(given["schedule"])}).items():
+            if not all(map(str.strip, stated)):
+                raise InputError(f"--{flag} is empty. Give it the name of a column.")
+        if given["baseline"] is not None and given["schedule"] is None:
+            raise InputError("--baseline is a name in the schedule. Give that column with --schedule.")
+        if given["same_people"] not in (None, True, False):
+            raise InputError(f"same_people is {given['same_people']!r}. Use True or False, or leave it out.")
         if given["scale"] is not None:
             given["scale"] = _ends(given["scale"])
         if given["encoding"] is not None:
@@ -68,15 +77,16 @@ class Options:
         given["where"] = _pairs(given["where"])
         if given["time_from_order"] and given["time"] is not None:
             raise InputError("--time and --time-from-order both say what the times are. Leave out one.")
-        for pattern in (given["time"] or "", *given["measure"]):
+        for pattern in (given["time"] or "", given["schedule"] or "", *given["measure"]):
             if re.search(r"\*[^*]+\*", pattern.strip("*")):
                 raise InputError(f"{pattern!r} has more than one star. Put one star where the time is: 'VAS*_2'.")
         return cls(**given)
 
     @property
     def roles_named(self) -> tuple[str, ...]:
-        """The names given for the participant, time, group, condition and measures."""
-        return tuple(filter(None, (self.participant, self.time, self.group, self.condition, *self.measure)))
+        """The names given for the participant, time, group, condition, schedule, measures and covariates."""
+        single = (self.participant, self.time, self.group, self.condition, self.schedule)
+        return tuple(filter(None, (*single, *self.measure, *self.covariates)))
 
     @property
     def columns_named(self) -> tuple[str, ...]:

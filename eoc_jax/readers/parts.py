@@ -47,7 +47,7 @@ def to_part(table: Table, options: Options, record: Record) -> Part:
     layout = find_layout(table, options, record)
     check_limit("ratings", len(table.rows) * len(layout.times) * len(layout.ratings), record)
     for column in (*layout.identity.values(), *filter(None, [layout.measure_column])):
-        column.cells = as_names(column, table, record)
+        column.cells = as_names(column, table.rows, record)
     for column in layout.rating_columns:
         if column.copied is not None:  # A rating merged over several rows was given once.
             column.cells = np.where(column.copied, "", column.cells)
@@ -95,11 +95,11 @@ def _is_one_run(table: Table) -> bool:
 
 
 def _spread_names(layout: Layout) -> None:
-    """These programs may store a person's name, group or condition on one screen or in one round only."""
+    """These programs may store a person's name, group, condition or covariate on one screen or in one round only."""
     person = layout.identity["participant"]
     if len(named := set(person.cells) - {""}) == 1 and not person.filled.all():
         person.cells = constant(named.pop(), len(person.cells))
-    for column in list(layout.identity.values())[1:]:
+    for column in (*list(layout.identity.values())[1:], *layout.covariates.values()):
         if not column.filled.all():
             given = pd.Series(column.cells, dtype=object).where(column.filled).groupby(person.cells)
             only = given.transform("first").where(given.transform("nunique") == 1)

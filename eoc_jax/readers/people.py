@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Shaped
+from jaxtyping import Int, Shaped
 
 from eoc_jax.readers.layout import Layout
 from eoc_jax.readers.record import Record, names, quoted
@@ -19,8 +20,8 @@ _GUARD = re.compile(r"^'(?='*[=+\-@])")
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+|[1-9]\d{5,}0{6}|[1-9]\d{14}0+")
 
 
-def as_names(column: Column, table: Table, record: Record) -> Shaped[np.ndarray, " rows"]:
-    stack = Stack([column], table.rows, record)
+def as_names(column: Column, rows: Int[np.ndarray, " rows"], record: Record) -> Shaped[np.ndarray, " rows"]:
+    stack = Stack([column], rows, record)
     labels = column.value_labels
     if len(set(labels.values())) < len(labels):  # Equal labels must not merge two codes.
         labels = {code: f"{label} ({as_text(code)})" for code, label in labels.items()}
@@ -41,12 +42,12 @@ def read_people(table: Table, layout: Layout, record: Record) -> pd.DataFrame:
         _settle_blanks(role, table, layout, record)
     who = pd.DataFrame({role: _categories(column.cells) for role, column in layout.identity.items()})
     for role in who:
-        _note_lookalikes(who[role], role, record)
+        note_lookalikes(who[role].cat.categories, role, record)
         _note_rounded([name for name in who[role].cat.categories if _ROUNDED.fullmatch(name)], record)
-    if (split := who.drop_duplicates()["participant"].loc[pd.Series.duplicated].unique()).size:
-        where = " or ".join(who.columns[1:])
+    series = who.drop_duplicates()
+    if (split := series["participant"][series.duplicated(who.columns.difference(["group"]))].unique()).size:
         record.note(
-            f"A name in more than one {where} has a separate series in each: {names(split, 4)}. "
+            f"A name in more than one group has a separate series in each: {names(split, 4)}. "
             "To keep each person's series whole, --ignore that column."
         )
     return who
@@ -88,8 +89,8 @@ def _likeness(name: str) -> str:
     return " ".join(word.lstrip("0") or "0" for word in re.findall(r"^-|\d+|[^\W\d_]+", letters)) or name
 
 
-def _note_lookalikes(found: pd.Series, role: str, record: Record) -> None:
-    spellings = pd.Series(found.cat.categories, dtype=object)
+def note_lookalikes(distinct: Iterable[str], role: str, record: Record) -> None:
+    spellings = pd.Series(list(distinct), dtype=object)
     if (alike := spellings[spellings.map(_likeness).duplicated(keep=False)]).size:
         record.note(
             f"These {role}s look alike, but were kept apart: {names(sorted(alike, key=_likeness), 6)}. "

@@ -40,10 +40,9 @@ def check_ratings(
                 + (_PROPORTIONS if 0 < abs(ratings).max() <= 1 < scale[1] else ""),
             )
         return
-    coded = np.isin(abs(ratings), _CODES) | (ratings == -9)
     labels = {code: label for column in stack.columns for code, label in column.value_labels.items()}
     labelled = [code for code in ratings if _NO_ANSWER.search(labels.get(code, ""))] if labels else []
-    for code in [*labelled, *(code for code in ratings[coded] if _stands_apart(code, ratings[~coded]))]:
+    for code in [*labelled, *likely_codes(ratings)]:
         raise stack.refusal_at(
             first(code),
             f"looks like a code for a missing rating. If so, use --missing {code:g}; "
@@ -77,6 +76,12 @@ def check_scale_is_used(
         f"{low:g} to {high:g}.{cause}",
         scale=(0, 1) if cause is _PROPORTIONS and ratings[0] >= 0 else None,
     )
+
+
+def likely_codes(distinct: Float[np.ndarray, " values"]) -> list[float]:
+    """Those of the usual codes for a missing value that lie far from the other values."""
+    coded = np.isin(abs(distinct), _CODES) | (distinct == -9)
+    return [code for code in distinct[coded] if _stands_apart(code, distinct[~coded])]
 
 
 def _stands_apart(code: float, others: np.ndarray) -> bool:

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from eoc_jax.readers import rules
 from eoc_jax.readers.census import take_census
+from eoc_jax.readers.covariates import by_person, check_one_value, parse_covariates
 from eoc_jax.readers.joining import check_shared_people
 from eoc_jax.readers.layout import Layout
+from eoc_jax.readers.linking import are_same_people
 from eoc_jax.readers.measures import row_measures, stated_scales, wanted_measures
 from eoc_jax.readers.numerals import missing_codes, parse_numbers
 from eoc_jax.readers.options import Options
@@ -22,10 +24,11 @@ from eoc_jax.readers.parts import Part
 from eoc_jax.readers.people import read_people
 from eoc_jax.readers.ratings import COMPLAINT, check_ratings, check_scale_is_used
 from eoc_jax.readers.record import Record
+from eoc_jax.readers.schedules import read_schedule
 from eoc_jax.readers.table import Stack, Table
 from eoc_jax.readers.times import parse_times
 from eoc_jax.readers.vocabulary import PARTS
-from eoc_jax.study import Study, from_reports
+from eoc_jax.study import Study, frame_column, from_reports, persons
 
 
 class _Ratings(NamedTuple):
@@ -41,7 +44,7 @@ def to_study(part: Part, options: Options) -> Study:
     table, layout, record = part.table, part.layout, part.record
     who = read_people(table, layout, record)
     who = who.iloc[np.tile(np.arange(len(who)), len(layout.times))].reset_index(drop=True)
-    occasions, ratings = _parse(table, layout, who, options, record)
+    occasions, ratings, stacks = _parse(table, layout, who, options, record)
 
     wanted = wanted_measures(list(ratings), options, record)
     scales = stated_scales(list(ratings), layout.has_parts or set(PARTS) <= set(ratings), options)
@@ -54,10 +57,21 @@ def to_study(part: Part, options: Options) -> Study:
     reports = rules.applied(reports, "CI" in wanted, options, record)
     reports = reports[reports["measure"].isin(wanted)]
 
-    people = who.iloc[np.unique(occasions["person"], return_index=True)[1]]
+    people = who.iloc[np.unique(occasions["person"], return_index=True)[1]].reset_index(drop=True)
+    owner = occasions["person"].to_numpy()[: len(table.rows)]
+    covariates, same_people = _describe_people(people, owner, part, stacks, options)
+    rows = people.join(covariates.rename(columns=frame_column)).iloc[reports["person"]].set_index(reports.index)
+    baseline = None
+    if layout.schedule:
+        name, stack = layout.schedule_name, Stack(layout.schedule, table.rows, record)
+        rows[frame_column(name)], baseline = read_schedule(name, stack, stacks, reports, options)
     study = from_reports(
-        reports.assign(**{role: people[role].array[reports["person"].to_numpy()] for role in who}),
+        rows.assign(**reports[["measure", "time", "value"]]),
         wanted,
+        schedule=layout.schedule_name or None,
+        baseline=baseline,
+        covariates=list(covariates),
+        same_people=same_people,
         time_unit=record.decided["time_unit"],
         stated_scales={name: scales[name] for name in wanted if name in scales},
     )
@@ -65,10 +79,28 @@ def to_study(part: Part, options: Options) -> Study:
     return study
 
 
+def _describe_people(
+    people: pd.DataFrame, owner: Int[np.ndarray, " rows"], part: Part, others: Sequence[Stack], options: Options
+) -> tuple[pd.DataFrame, bool]:
+    """The covariates of the `people`, who own the table's rows, and whether they recur between conditions."""
+    record = part.record
+    stacks = {name: Stack([column], part.table.rows, record) for name, column in part.layout.covariates.items()}
+    if not stacks:
+        return people[[]], are_same_people(people, people[[]], options.same_people, record)
+    cells = parse_covariates(stacks, others, options)
+    check_one_value(cells, owner, stacks, "Correct it, or use --schedule for what changes over time.")
+    covariates = cells.groupby(owner).first()
+    same_people = are_same_people(people, covariates, options.same_people, record)
+    person = persons(people, same_people)
+    remedy = "Correct it, or use --different-people if the identifiers restart in each condition."
+    check_one_value(cells, person[owner], stacks, remedy)
+    return by_person(covariates, person, people, record), same_people
+
+
 def _parse(
     table: Table, layout: Layout, who: pd.DataFrame, options: Options, record: Record
-) -> tuple[pd.DataFrame, dict[str, _Ratings]]:
-    """The occasions, and each measure's ratings on them."""
+) -> tuple[pd.DataFrame, dict[str, _Ratings], list[Stack]]:
+    """The occasions, each measure's ratings on them, and all the cells that they came from."""
     person = numbered(who, *who)
     measure = (
         np.tile(row_measures(layout.measure_column, table, record), len(layout.times))
@@ -89,18 +121,19 @@ def _parse(
             "row": np.tile(table.rows, len(layout.times)),
             "person": person,
             "occasion": np.arange(len(who)),
+            "place": np.arange(len(who)),
             "time": from_origin(times, who, clock, options.origin, record),
         }
     )
     record.decided["missing_codes"] = list(options.missing)
     ratings = {name: _parse_ratings(stack, every_stack, options) for name, stack in stacks.items()}
     if measure is None:
-        return occasions, ratings
+        return occasions, ratings, every_stack
     # With a row for each measure, ratings belong together by their time, and ties by their turn.
     turn = occasions.groupby(["person", "time", measure], dropna=False).cumcount()
     occasions["occasion"] = occasions.groupby(["person", "time", turn], dropna=False).ngroup()
     [shared] = ratings.values()
-    return occasions, {name: shared._replace(mine=measure == name) for name in pd.unique(measure)}
+    return occasions, {name: shared._replace(mine=measure == name) for name in pd.unique(measure)}, every_stack
 
 
 def _count_rows(layout: Layout, table: Table, series: np.ndarray) -> None:

@@ -1,8 +1,8 @@
 """What is done with parsed reports: deriving CI, and the paper's two rules for dropping reports.
 
 `reports` has a row for each rating, present or not: `row` in the file, `person` (a number for the
-participant, group and condition), `occasion` (shared by ratings given together), `measure`, `time`, `value`.
-A dropped report becomes NaN, so that its series keeps its place.
+participant, group and condition), `occasion` (shared by ratings given together), `place` in the stacked columns,
+`measure`, `time`, `value`. A dropped report becomes NaN, so that its series keeps its place.
 """
 
 import numpy as np
