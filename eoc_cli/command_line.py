@@ -14,8 +14,13 @@ def command_line(command: str, files: Sequence[object], keywords: Mapping[str, A
     return " ".join(["eoc", command, *map(_quoted, [*paths, *flags])])
 
 
+def flag_of(keyword: str) -> str:
+    """The flag for a keyword of the library."""
+    return "--covariate" if keyword == "covariates" else "--" + keyword.replace("_", "-")
+
+
 def _flags(keyword: str, value: Any) -> Iterator[str]:
-    flag = "--covariate" if keyword == "covariates" else "--" + keyword.replace("_", "-")
+    flag = flag_of(keyword)
     if value is True:
         yield flag
     elif keyword == "same_people" and value is False:

@@ -10,6 +10,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from eoc_cli import compile_cache, options, simulate
+from eoc_cli.command_line import flag_of
 from eoc_cli.status import DONE, NOT_CONVERGED
 from eoc_cli.terminal import note, progress_bar, say
 from eoc_jax.errors import InputError
@@ -97,7 +98,7 @@ def _grid(args: argparse.Namespace) -> "Grid":
 
     stated = [field.name for field in fields(Design) if getattr(args, field.name, None) is not None]
     if args.pilot and stated:
-        raise InputError(f"The pilot sets --{stated[0].replace('_', '-')}. Leave out that option, or --pilot.")
+        raise InputError(f"The pilot sets {flag_of(stated[0])}. Leave out that option, or --pilot.")
     given = vars(args) | {"people": args.grid_people, "reports": args.grid_reports}
     defaults = inspect.signature(plan).parameters
     names = ("people", "reports", "replicates", "power", "priors", "max_draws", "seed")

@@ -20,7 +20,12 @@ from eoc_jax.errors import InputError
 from eoc_jax.open_files import FileInUse, move_all
 
 if TYPE_CHECKING:
-    from eoc_jax import Design
+    from eoc_jax import Covariate, Design
+
+_ONE_OR_EACH = {
+    "prevalence": "one number from 0 to 1, or one for each condition, as in control=0 pushed=0.8",
+    "p": "one number, or one for each condition or each kind in the schedule, as in praise=-1 blame=2",
+}
 
 
 def add(commands: options.Commands) -> None:
@@ -65,17 +70,50 @@ def add_design(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="the chance of being forced (default: 0.6), or one for each condition: control=0 pushed=0.8",
     )
-    add("--p", **points, help="the typical drop in equilibrium; negative for a rise (default: 2)")
+    add(
+        "--p",
+        metavar="POINTS",
+        nargs="+",
+        help="the typical drop in equilibrium; negative for a rise (default: 2), or one for each condition or each "
+        "kind in the schedule: praise=-1 blame=2",
+    )
     add("--p-sd", **points, help="its standard deviation between people (default: a fifth of p)")
     add("--m", "--onset", **time, help="the typical onset (default: halfway)")
     add("--m-sd", **time, help="its standard deviation between people (default: 4%% of the duration)")
     add("--n", "--end", **time, help="the typical end (default: inf, for never)")
     add("--width", **time, help="the width of a gradual onset (default: 0, for at once)")
 
+    add = parser.add_argument_group("the experiment").add_argument
+    add(
+        "--schedule",
+        metavar="LEVEL",
+        nargs="+",
+        help="the forcing in each of several equally long blocks, in place of --m and --n: numbers such as 0 1 0 1, "
+        "or names, of which the first is no forcing: none praise none blame",
+    )
+    add("--shuffle", action="store_true", default=None, help="each series has the blocks in an order of its own")
+    add(
+        "--covariate",
+        dest="covariates",
+        metavar=("NAME", "SETTING"),
+        nargs="+",
+        action="append",
+        help="a number, as in: age mean=40 sd=10 p=0.05 chance=0.02, or a category, as in: sex levels=f,m p=0,0.5. "
+        "p is in points and chance on the probit scale; missing=0.1 hides a tenth of the values; repeat for several",
+    )
+    add("--same-people", action="store_true", default=None, help="everyone takes part in every condition")
+    add(
+        "--stability",
+        metavar="SHARE",
+        type=float,
+        help="how much of the differences between them holds in all conditions, from 0 to 1 (default: 0.8)",
+    )
+
     add = parser.add_argument_group("the ratings").add_argument
     add("--scale", metavar=("LOW", "HIGH"), type=float, nargs=2, help="the ends of the rating scale (default: 0 7)")
     add("--step", **points, help="round to this step and clip to the scale; 0 does neither (default: 1)")
     add("--noise", **points, help="the standard deviation of report noise (default: 0.5)")
+    add("--noise-spread", metavar="SD", type=float, help="how much the log of it differs between people (default: 0)")
     add("--drift", **points, help="the standard deviation of slow drift (default: 0)")
     add("--averaged", **count, help="each report is the mean of this many ratings (default: 1)")
     add("--same-times", action="store_true", default=None, help="everyone reports at the same times")
@@ -100,8 +138,12 @@ def design_from(args: argparse.Namespace) -> "Design":
         if len(given[name]) > 2:
             raise InputError(f"--{name.replace('_', '-')} takes one number, or two: the fewest and the most.")
         given[name] = given[name][0] if len(given[name]) == 1 else tuple(given[name])
-    if "prevalence" in given:
-        given["prevalence"] = _prevalence(given["prevalence"])
+    for name in given.keys() & _ONE_OR_EACH.keys():
+        given[name] = _one_or_each(name, given[name])
+    with suppress(ValueError):
+        given["schedule"] = tuple(given.get("schedule", ()))
+        given["schedule"] = tuple(map(float, given["schedule"]))
+    given["covariates"] = tuple(_covariate(*words) for words in given.get("covariates", ()))
     return Design(**given)
 
 
@@ -122,8 +164,16 @@ def run(args: argparse.Namespace) -> int:
     except OSError as error:
         raise InputError(f"{args.out}: cannot be written ({error.strerror}). Choose another place.") from error
 
-    flags = {"scale": design.scale if design.step else None, "time_unit": design.time_unit, "out": "results"}
-    say(f"Simulated {len(truth)} people, {truth['forced'].sum()} of them forced, in {args.out}.")
+    flags: dict[str, Any] = {"scale": design.scale if design.step else None, "time_unit": design.time_unit}
+    if study.schedule:
+        flags |= {"schedule": study.schedule.column, "baseline": study.schedule.baseline}
+    flags |= {
+        "covariates": [x.name for x in design.covariates],
+        "same_people": design.same_people or None,
+        "out": "results",
+    }
+    made = f"{design.people} people in {len(truth)} series" if design.same_people else f"{len(truth)} people"
+    say(f"Simulated {made}, {truth['forced'].sum()} of them forced, in {args.out}.")
     say(f"Their true parameters are in {truth_path}. To analyse the study:")
     print("  " + command_line("run", [args.out], flags))
     return DONE
@@ -165,13 +215,31 @@ def _write(tables: dict[Path, str], record: dict[str, Any]) -> None:
             shutil.rmtree(draft, ignore_errors=True)
 
 
-def _prevalence(words: list[str]) -> float | dict[str, float]:
+def _one_or_each(flag: str, words: list[str]) -> float | dict[str, float]:
     pairs = [word.rpartition("=") for word in words]
     with suppress(ValueError):
-        shares = {name: float(share) for name, _, share in pairs}
-        if len(shares) == len(words) and (len(words) == 1 or all(shares)):
-            return shares.get("", shares)
-    raise InputError(
-        f"--prevalence is {' '.join(words)}. Give one number from 0 to 1, or one for each condition, "
-        "as in control=0 pushed=0.8."
-    )
+        numbers = {name: float(number) for name, _, number in pairs}
+        if len(numbers) == len(words) and (len(words) == 1 or all(numbers)):
+            return numbers.get("", numbers)
+    raise InputError(f"--{flag} is {' '.join(words)}. Give {_ONE_OR_EACH[flag]}.")
+
+
+def _covariate(name: str, *words: str) -> "Covariate":
+    from eoc_jax import Covariate
+
+    settings: dict[str, Any] = {}
+    for word in words:
+        key, _, text = word.partition("=")
+        with suppress(ValueError):
+            if key == "levels":
+                settings[key] = tuple(text.split(","))
+            elif key in ("p", "chance") and "," in text:
+                settings[key] = tuple(map(float, text.split(",")))
+            elif key in ("p", "chance", "mean", "sd", "missing"):
+                settings[key] = float(text)
+        if key not in settings:
+            raise InputError(
+                f"--covariate {name} cannot take {word!r}. After the name, give any of p=, chance=, mean=, sd= and "
+                "missing= with a number, or levels= with names, as in: sex levels=f,m p=0,0.5."
+            )
+    return Covariate(name, **settings)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eoc_jax.curves import general, objective, subjective
+    from eoc_jax.design import Covariate, Design
     from eoc_jax.errors import InputError
     from eoc_jax.example import example_study
     from eoc_jax.least_squares.coefficients import fit_coefficients
@@ -12,12 +13,13 @@ if TYPE_CHECKING:
     from eoc_jax.least_squares.results import Fits
     from eoc_jax.params import Params
     from eoc_jax.readers import read_study
-    from eoc_jax.simulation import Design, simulate
+    from eoc_jax.simulation import simulate
     from eoc_jax.study import Study
 
 # Names load on first use, so that reading a file does not wait for JAX.
 _HOMES = {
-    "Design": "simulation",
+    "Covariate": "design",
+    "Design": "design",
     "Fits": "least_squares.results",
     "InputError": "errors",
     "Params": "params",
@@ -32,6 +34,7 @@ _HOMES = {
     "subjective": "curves",
 }
 __all__ = [
+    "Covariate",
     "Design",
     "Fits",
     "InputError",

@@ -1,19 +1,16 @@
 """What real raters do that the paper's curves do not, for the simulator."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from jaxtyping import Float
 
-if TYPE_CHECKING:
-    from eoc_jax.simulation import Design
+from eoc_jax.design import Design
 
 Reports = Float[np.ndarray, "people reports"]
 
 _PRACTICE_TIME = 0.15  # Of the duration.
 
 
-def with_habits(latent: Reports, progress: Reports, design: "Design", rng: np.random.Generator) -> Reports:
+def with_habits(latent: Reports, progress: Reports, design: Design, rng: np.random.Generator) -> Reports:
     """Add own shifts and what everyone shares, and make some ratings wild. `progress` runs from 0 to 1.
 
     A habit that is absent uses no random numbers, so that a seed gives the same study without it.

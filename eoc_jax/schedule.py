@@ -17,6 +17,19 @@ class Switches(NamedTuple):
     times: Float[np.ndarray, "series switches"]
     jumps: Float[np.ndarray, "series switches kinds"]
 
+    def span(self, first: Float[np.ndarray, " series"]) -> tuple[Float[np.ndarray, " series"], ...]:
+        """The first switch on, no earlier than the time `first`, and the last switch off, which may be `inf`.
+
+        Both are NaN where nothing ever acts.
+        """
+        real = self.times < np.inf
+        is_on = abs(self.jumps.sum(1)).max(1) > 1e-9 * abs(self.jumps).max((1, 2))
+        ends = (
+            np.maximum(self.times[:, 0], first),
+            np.where(is_on, np.inf, self.times.max(1, where=real, initial=-np.inf)),
+        )
+        return tuple(np.where(real[:, 0], x, np.nan) for x in ends)
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:

@@ -98,17 +98,28 @@ def _assumed(assumptions: dict[str, Any]) -> list[tuple[str, str]]:
         f"{name} {design[name]:g}" for name in ("wild", "shifts", "items", "practice", "fatigue") if design.get(name)
     ]
 
-    def varying(name: str, value: float, unit: str) -> str:
-        spread = design.get(f"{name}_sd")
-        return f"{value:g}{unit}" + ("" if spread is None else f", with a standard deviation of {spread:g}")
+    def varying(name: str, value: float | dict[str, float], unit: str) -> str:
+        spread, each = design.get(f"{name}_sd"), value if isinstance(value, dict) else {"": value}
+        return ", ".join(f"{x:g}{unit}" + f" for {key}" * bool(key) for key, x in each.items()) + (
+            "" if spread is None else f", with a standard deviation of {spread:g}"
+        )
 
+    times = [
+        ("Onset, m", varying("m", design.get("m", design["duration"] / 2), unit)),
+        ("End, n", f"{design['n']:g}{unit}" if "n" in design else "never"),
+    ]
+    if "schedule" in design:
+        blocks = ", ".join(x if isinstance(x, str) else f"{x:g}" for x in design["schedule"])
+        times = [("Schedule", f"blocks of {blocks}" + ", in an order of each person's own" * bool(design["shuffle"]))]
+    within = f"everyone takes part in all, with a stability of {design['stability']:g}"
     return [
         ("Discussion", f"{design['duration']:g}{unit}, " + (f"in groups of {sizes}" if sizes else "no groups")),
         ("Share forced", ", ".join(shares)),
         ("Drop, p", varying("p", design["p"], " points")),
-        ("Onset, m", varying("m", design.get("m", design["duration"] / 2), unit)),
+        *times,
         ("Sets in", f"with a width of {design['width']:g}{unit}" if design["width"] else "at once"),
-        ("End, n", f"{design['n']:g}{unit}" if "n" in design else "never"),
+        *([("Conditions", within)] if design["same_people"] else []),
+        *(("Covariate", "{name}: p {p}, chance {chance}".format(**x)) for x in design.get("covariates", ())),
         ("Scale", "{:g} to {:g}".format(*design["scale"]) + f", in steps of {design['step']:g}" * bool(design["step"])),
         ("Noise", f"a standard deviation of {design['noise']:g} points, and slow drift of {design['drift']:g}"),
         *([("Habits", ", ".join(habits))] if habits else []),

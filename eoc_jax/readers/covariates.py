@@ -102,11 +102,8 @@ def _repeats(column: pd.Series, others: Sequence[pd.Series]) -> bool:
 
 def _span(columns: Sequence[pd.Series]) -> Float[np.ndarray, "series contrasts"]:
     """An orthonormal basis of the columns' variation."""
-    parts = [
-        (pd.get_dummies(x) if not is_numeric_dtype(x) else x.to_frame()).loc[:, lambda x: x.nunique() > 1]
-        for x in columns
-    ]
-    matrix = pd.concat(parts, axis=1).astype(float)
+    matrix = pd.concat([x if is_numeric_dtype(x) else pd.get_dummies(x) for x in columns], axis=1).astype(float)
+    matrix = matrix.loc[:, (matrix.nunique() > 1).to_numpy()]
     if matrix.empty:
         return matrix.to_numpy()
     basis, sizes, _ = np.linalg.svd(((matrix - matrix.mean()) / matrix.std()).to_numpy(), full_matrices=False)

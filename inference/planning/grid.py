@@ -82,14 +82,18 @@ def study_of(job: Job) -> Study:
 
 def plan_replicate(job: Job) -> Outcome:
     """Simulate one study, and analyse it as `eoc run` would."""
-    result = infer(study_of(job), priors=Priors(**job["priors"]), max_draws=job["max_draws"], seed=job["seed"] + 1)
+    result = infer(
+        study := study_of(job), priors=Priors(**job["priors"]), max_draws=job["max_draws"], seed=job["seed"] + 1
+    )
     summary = result.summary()
+    # A schedule gives the onset, so there is no precision to plan for.
+    onset = dict.fromkeys(("median", "low", "high")) if study.schedule else summary["m"]
     return {
         **{name: summary[name] for name in ("verdict", "bayes_factor", "bayes_factor_is_lower_bound")},
         **{name: summary[name] for name in ("max_rhat", "min_ess")},
-        "m": summary["m"]["median"],
-        "m_low": summary["m"]["low"],
-        "m_high": summary["m"]["high"],
+        "m": onset["median"],
+        "m_low": onset["low"],
+        "m_high": onset["high"],
         "iterations": result.provenance["sampling"]["iterations"],
     }
 
@@ -109,12 +113,12 @@ def _scenarios(assumed: object, replicates: int, seed: int) -> tuple[list[scenar
             f"Cannot plan from a {type(assumed).__name__}. Give an eoc_jax.Design, or a pilot's result or its file."
         )
     scenario = scenarios.assumed(assumed or Design())
-    chance = scenario["design"]["prevalence"]
+    chance, p = (scenario["design"][name] for name in ("prevalence", "p"))
     if not any(chance.values() if isinstance(chance, dict) else [chance]):
         raise InputError(
             "The prevalence is 0, so there is no forcing to find. Every plan tries that case too: raise it."
         )
-    if not scenario["design"]["p"] and not scenario["design"].get("p_sd"):
+    if not any(p.values() if isinstance(p, dict) else [p]) and not scenario["design"].get("p_sd"):
         raise InputError("p is 0, so there is no forcing to find. Give the smallest drop that would matter to you.")
     return [scenario] * replicates, scenario
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eoc_jax.design import Covariate, Design
 from eoc_jax.errors import InputError
-from eoc_jax.simulation import Design, as_reported, draw_ratings, draw_schedule, draw_truth, simulate
+from eoc_jax.simulation import as_reported, draw_ratings, draw_schedule, draw_truth, simulate
 from eoc_jax.study import Study, from_reports
 from inference.model.data import prepare
 from inference.model.scale import rating_step
@@ -24,8 +25,9 @@ _MOST_TRAITS = 100  # People of a pilot that one job carries.
 
 def assumed(design: Design) -> Scenario:
     """The design, without the two numbers that the grid sets."""
-    fields = {name: x for name, x in asdict(design).items() if name not in ("people", "reports")}
-    return {"design": {name: _plain(x) for name, x in fields.items() if x is not None and x != math.inf}}
+    fields = {name: _plain(x) for name, x in asdict(design).items() if x is not None}
+    unset = ("people", "reports", *(name for name, x in fields.items() if x in (math.inf, [])))
+    return {"design": {name: x for name, x in fields.items() if name not in unset}}
 
 
 class Pilot:
@@ -101,7 +103,8 @@ class Pilot:
 def design_of(scenario: Scenario, people: int, reports: int, forced: bool) -> Design:
     """The scenario at one place of the grid. With `forced=False` no one is forced, and all else is the same."""
     fields: Any = {name: tuple(x) if isinstance(x, list) else x for name, x in scenario["design"].items()}
-    design = Design(**fields, people=people, reports=reports)
+    covariates = tuple(Covariate(**given) for given in fields.pop("covariates", ()))
+    design = Design(**fields, covariates=covariates, people=people, reports=reports)
     if forced:
         return design
     return replace(design, prevalence=dict.fromkeys(x, 0.0) if isinstance(x := design.prevalence, dict) else 0.0)
@@ -140,5 +143,7 @@ def _group_size(series: pd.DataFrame) -> tuple[int, int]:
 def _plain(value: Any) -> Any:
     """2, 2.0 and NumPy's 2 must make the same job, or finished replicates would not be found again."""
     if isinstance(value, dict):
-        return {name: float(x) for name, x in value.items()}
+        return {name: _plain(x) for name, x in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(x) for x in value]
     return value if isinstance(value, str) else np.asarray(value, float).tolist()

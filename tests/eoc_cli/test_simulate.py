@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eoc_cli import reading
 from eoc_cli import simulate as command
-from eoc_jax import Design, read_study, simulate
+from eoc_cli.main import build_parser
+from eoc_jax import Covariate, Design, read_study, simulate
+from eoc_jax.study import fingerprint
 
 
 def test_every_field_has_an_option_whose_help_gives_its_default():
@@ -15,7 +18,7 @@ def test_every_field_has_an_option_whose_help_gives_its_default():
     helps = {action.dest: action.help for action in parser._actions[1:]}
     assert helps.keys() == {field.name for field in fields(Design)}
     for name, default in vars(Design()).items():
-        if default is not None and default is not False:
+        if default not in (None, ()) and default is not False:
             said = default if isinstance(default, str) else " ".join(f"{x:g}" for x in np.ravel(default))
             assert re.search(rf"default: {said}[,)]", helps[name])
 
@@ -27,6 +30,20 @@ def test_the_files_hold_what_python_simulates(eoc, tmp_path):
     study, truth = simulate(design, seed=3)
     pd.testing.assert_frame_equal(read_study(tmp_path / "new/s.csv").to_frame(), study.to_frame(), check_dtype=False)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "new/s.truth.csv"), truth, check_dtype=False)
+
+
+def test_the_suggested_command_reads_an_experiment_back(eoc, tmp_path):
+    flags = "--schedule calm up down --shuffle --p up=-1 down=2 --prevalence a=0.2 b=1 --same-people --people 12"
+    flags += " --covariate age mean=40 sd=9 p=0.1 missing=0.2 --covariate sex levels=f,m chance=0,1"
+    status, out, _ = eoc("simulate", "--out", tmp_path / "s.csv", *flags.split())
+    covariates = [
+        Covariate("age", mean=40, sd=9, p=0.1, missing=0.2),
+        Covariate("sex", levels=["f", "m"], chance=[0, 1]),
+    ]
+    fields = {"p": {"up": -1, "down": 2}, "prevalence": {"a": 0.2, "b": 1}, "same_people": True, "people": 12}
+    study, _ = simulate(schedule=["calm", "up", "down"], shuffle=True, covariates=covariates, **fields)
+    args = build_parser().parse_args(["run", str(tmp_path / "s.csv"), "--scale", *out.split("--scale")[1].split()])
+    assert status == 0 and fingerprint(reading.read(args)) == fingerprint(study)
 
 
 def test_only_an_untouched_simulation_is_replaced_or_called_simulated(eoc, tmp_path):
@@ -52,7 +69,18 @@ def test_a_file_open_in_excel_leaves_the_earlier_simulation_whole(eoc, tmp_path,
 
 @pytest.mark.parametrize(
     "flags",
-    ["--prevalence 2", "--prevalence 0.1 0.2", "--prevalence a=1 a=0", "--reports 1 2 3", "--m 90", "--out a.xlsx"],
+    [
+        "--prevalence 2",
+        "--prevalence 0.1 0.2",
+        "--prevalence a=1 a=0",
+        "--reports 1 2 3",
+        "--m 90",
+        "--out a.xlsx",
+        "--p 1 2",
+        "--covariate x size=1",
+        "--covariate x p=1,2",
+        "--schedule 1 1",
+    ],
 )
 def test_a_bad_design_writes_nothing(eoc, tmp_path, flags, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import expm
 
 import eoc_jax
 from eoc_jax.example import simulate_example
@@ -80,3 +81,75 @@ def test_each_habit_has_its_size():
 def test_means_of_several_ratings_lie_on_finer_steps_and_people_can_share_their_times():
     study, _ = eoc_jax.simulate(reports=12, averaged=4, same_times=True)
     assert set(study.value % 1) == {0, 0.25, 0.5, 0.75} and len(set(study.time)) == 12
+
+
+@pytest.mark.parametrize(
+    ("schedule", "p"), [((0, 1, 0.5, 0), 2), (("none", "up", "none", "down"), {"down": 2, "up": -1})]
+)
+def test_noiseless_ratings_follow_the_schedule_report_by_report(schedule, p):
+    study, truth = eoc_jax.simulate(people=8, prevalence=1, noise=0, step=0, schedule=schedule, shuffle=True, p=p)
+    assert len({tuple(x[[0, -1]].ravel()) for x in study.by_series(study.schedule.levels)}) > 1
+    drops = truth[[f"p_{kind}" for kind in study.schedule.kinds] or ["p"]].to_numpy()
+    for true, drop, time, value, levels in zip(
+        truth.itertuples(), drops, *map(study.by_series, (study.time, study.value, study.schedule.levels)), strict=True
+    ):
+        push, swing = levels @ drop, np.array([[0, 1], [-true.beta, -2 * true.alpha]])
+        level = true.equilibrium - push[0] + true.start * np.exp(-true.beta1 * time[0])
+        state = expm(swing * time[0]) @ [true.swing, true.slope * np.sqrt(true.beta)]
+        for k, gap in enumerate(np.diff(time), 1):
+            state[1] += true.kick * np.sqrt(true.beta) * (push[k] - push[k - 1]) / true.p
+            level += (true.equilibrium - push[k] - level) * -np.expm1(-true.beta1 * gap)
+            state = expm(swing * gap) @ state
+            assert value[k] == pytest.approx(level + state[0], abs=1e-9)
+        acting = np.flatnonzero(push)
+        assert (true.m, true.n) == (time[max(acting[0] - 1, 0)], np.inf if push[-1] else time[acting[-1]])
+
+
+def test_kinds_have_their_own_typical_drop():
+    truth = eoc_jax.simulate(people=900, prevalence=1, schedule=("off", "a", "b"), p={"a": -1, "b": 3})[1]
+    assert truth[["p_a", "p_b"]].mean().tolist() == pytest.approx([-1, 3], rel=0.03)
+
+
+def test_covariates_have_their_effects():
+    covariates = [
+        eoc_jax.Covariate("age", mean=40, sd=10, p=0.05, missing=0.1),
+        eoc_jax.Covariate("sex", levels=("f", "m"), p=(0, 1), chance=(0, 1)),
+    ]
+    study, truth = eoc_jax.simulate(people=4000, reports=4, prevalence=0.5, covariates=covariates)
+    known = study.covariates.assign(p=truth["p"])[truth["forced"]].dropna()
+    matrix = np.column_stack([np.ones(len(known)), known["age"] - 40, (known["sex"] == "m") - 0.5])
+    assert np.linalg.lstsq(matrix, known["p"])[0] == pytest.approx([2, 0.05, 1], rel=0.07)
+    assert truth["forced"].groupby(study.covariates["sex"]).mean().tolist() == pytest.approx([0.309, 0.691], abs=0.04)
+    assert study.covariates["age"].isna().mean() == pytest.approx(0.1, abs=0.02)
+
+
+def test_the_same_people_keep_their_traits_between_conditions():
+    design = {"people": 2000, "reports": 4, "same_people": True, "noise_spread": 0.3, "stability": 0.7}
+    study, truth = eoc_jax.simulate(p={"a": 1, "b": 3}, prevalence=0.5, covariates=[eoc_jax.Covariate("x")], **design)
+    assert len(study) == 4000 and (study.covariates["x"].groupby(study.person).nunique() == 1).all()
+    a, b = (truth[truth["condition"] == name].set_index("participant") for name in "ab")
+    for name, link in {"equilibrium": np.asarray, "beta": np.log, "beta1": np.log, "noise": np.log}.items():
+        assert np.corrcoef(link(a[name]), link(b[name]))[0, 1] == pytest.approx(0.7, abs=0.05)
+    both = a["forced"] & b["forced"]
+    assert both.mean() == pytest.approx(0.25 + np.arcsin(0.7) / (2 * np.pi), abs=0.04)
+    assert a["p"][both].corr(b["p"][both]) == pytest.approx(0.7, abs=0.07)
+    assert (b["p"] - a["p"])[both].mean() == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"schedule": (1, 1)},
+        {"schedule": "01"},
+        {"schedule": (0, "a")},
+        {"m": 20, "schedule": (0, 1)},
+        {"p": {"a": 1}, "schedule": ("none", "a", "b")},
+        {"p": {"a": 1, "c": 2}, "prevalence": {"a": 1, "b": 1}},
+        {"shuffle": True},
+        {"same_people": True},
+        {"covariates": ["age"]},
+    ],
+)
+def test_an_impossible_experiment_is_named(change):
+    with pytest.raises(eoc_jax.InputError, match=f"{next(iter(change))} = "):
+        eoc_jax.Design(**change)

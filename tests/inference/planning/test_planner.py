@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eoc_jax import Design, InputError, simulate
+from eoc_jax import Covariate, Design, InputError, simulate
 from inference import Priors, Result, infer, plan
 from inference.planning import scenarios, timing
 from inference.planning.grid import Grid, study_of
@@ -90,6 +90,16 @@ def test_a_job_simulates_the_assumed_design_and_its_null():
     jobs = json.loads(json.dumps(grid(Design(prevalence={"b": 0.9, "a": 0.2}, **fields)).jobs))
     for job, chances in zip(jobs, ({"b": 0.9, "a": 0.2}, {"b": 0, "a": 0}), strict=True):
         expected = simulate(Design(prevalence=chances, **fields), seed=job["seed"])[0]
+        pd.testing.assert_frame_equal(study_of(job).to_frame(), expected.to_frame())
+
+
+def test_a_job_simulates_a_schedule_covariates_and_the_same_people():
+    covariates = [Covariate("age", p=0.3), Covariate("sex", levels=("f", "m"), chance=(0, 1))]
+    fields = {"schedule": ("none", "up"), "shuffle": True, "covariates": covariates, "people": 12, "reports": 12}
+    design = Design(p={"a": 1, "b": 2}, same_people=True, **fields)
+    jobs = json.loads(json.dumps(grid(design).jobs))
+    for job, chance in zip(jobs, (0.6, 0), strict=True):
+        expected = simulate(design, prevalence=chance, seed=job["seed"])[0]
         pd.testing.assert_frame_equal(study_of(job).to_frame(), expected.to_frame())
 
 
