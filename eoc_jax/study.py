@@ -1,6 +1,7 @@
 """The table of ragged series that every analysis starts from."""
 
 import hashlib
+import html
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -78,6 +79,20 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({len(self)} series, {len(self.time)} reports, measures: {', '.join(self.measures)})"
+
+    def _repr_html_(self) -> str:
+        rows = {}
+        for measure in self.measures:
+            own = self.select(measure)
+            rows[measure] = {"series": len(own), "reports": len(own.time)} | {
+                name: f"{x.min():.6g} to {x.max():.6g}" if len(x) else ""
+                for name, x in ((f"time ({self.time_unit})".removesuffix(" ()"), own.time), ("ratings", own.value))
+            }
+        told = [f"{'Simulated study' if self.reading.get('simulated') else 'Study'} of {len(set(self.person))} people"]
+        told += [f"{self.series[name].nunique()} {name}s" for name in IDENTITY[1:] if name in self.series]
+        told += [f"schedule: {self.schedule.column}"] if self.schedule else []
+        told += [] if self.covariates is None else [f"covariates: {', '.join(self.covariates.columns)}"]
+        return f"<p>{html.escape('; '.join(told))}.</p>{pd.DataFrame.from_dict(rows, orient='index').to_html()}"
 
     def select(self, measure: str | Sequence[str]) -> "Study":
         """The study with only this measure, or these."""

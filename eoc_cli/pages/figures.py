@@ -1,6 +1,7 @@
 """The report's figures of one measure's posterior, with their captions."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
@@ -8,51 +9,94 @@ from matplotlib.figure import Figure as Canvas
 from eoc_cli.pages.page import Figure, draw
 from inference import Result, plots
 from inference.plots.checks import PARETO_K_LIMIT
-from inference.plots.participants import forest_height
+from inference.plots.common import forest_height
+from inference.plots.everyone import everyone_size
+from inference.plots.overview import overview_size
+from inference.results.comparisons import effects, verdict_in
+from inference.results.course import shares_times
+from inference.results.result import curves_of
+from inference.results.summary import Summary
 from inference.results.tables import LIKELY, UNLIKELY
+from inference.results.wording import listed
 
-NAMES = ("population", "forest", "groups", "conditions", "predictive-time", "predictive-ratings", "pareto-k", "traces")
+_FOR_PRINT = ("pdf", "png")
+_FINDINGS = ("overview", "everyone", "population", "forest", "groups", "conditions", "kinds", "covariates")
+_CHECKS = ("predictive-time", "predictive-ratings", "pareto-k", "traces")
+FILES = (*(f"{name}.svg" for name in (*_FINDINGS, *_CHECKS)), *(f"overview.{suffix}" for suffix in _FOR_PRINT))
 _WIDTH = 4.8
 _WORDS = {"prevalence": "the share of people forced", "p": "the drop", "m": "the onset", "n": "the end"}
 
 
 def build(result: Result, folder: str) -> dict[str, Figure]:
-    """The figures that this result has, by their `NAMES`."""
+    """The figures that this result has, by the stems of their `FILES`."""
     summary = result.summary()
-    forcing = summary["verdict"] == "forcing"
+    forcing, converged = summary["verdict"] == "forcing", summary["verdict"] != "not converged"
     estimated = [name for name in _WORDS if name not in summary["known"]]
-    found = estimated if forcing else ["prevalence"]
     figures = {}
 
-    def add(name: str, plot: Callable[..., Axes], each: Sequence[str], height: float, alt: str, caption: str) -> None:
-        """A panel for each name, two abreast; or one panel where `each` is empty."""
+    def add(
+        name: str,
+        plot: Callable[..., Axes],
+        each: Sequence[Any],
+        size: float | tuple[float, float],
+        alt: str,
+        caption: str,
+        formats: Sequence[str] = (),
+    ) -> None:
+        """A panel for each argument or tuple of them, two abreast. `size` is the whole, or the height of a row."""
 
         def panels(canvas: Canvas) -> None:
-            columns = 2 if len(each) > 1 else 1
-            for index, arguments in enumerate([(x,) for x in each] or [()]):
-                ax = plot(result, *arguments, ax=canvas.add_subplot(rows, columns, index + 1))
+            for index, given in enumerate(each):
+                arguments = given if isinstance(given, tuple) else (given,)
+                ax = plot(result, *arguments, ax=canvas.add_subplot(rows, min(len(each), 2), index + 1))
                 if index and (legend := ax.get_legend()):
                     legend.remove()
-                if index % 2 and name in ("groups", "conditions"):
-                    ax.set(ylabel="", yticklabels=[])
+                if index % 2 and name in ("groups", "conditions", "covariates"):
+                    ax.set(ylabel="", yticks=[])
+                    ax.set_title("", loc="left")
 
-        rows = max((len(each) + 1) // 2, 1)
-        alt = f"{summary['measure']}: {alt}."
-        figures[name] = draw(f"{folder}/{name}.svg", panels, alt=alt, caption=caption, size=(_WIDTH, rows * height))
+        rows = (len(each) + 1) // 2
+        figures[name] = draw(
+            f"{folder}/{name}.svg",
+            panels,
+            alt=f"{summary['measure']}: {alt}.",
+            caption=caption,
+            size=size if isinstance(size, tuple) else (_WIDTH, rows * size),
+            formats=formats,
+        )
 
+    add(
+        "overview",
+        plots.plot_overview,
+        [()],
+        overview_size(summary),
+        "everyone's ratings over time, with their mean" + " and the fitted mean" * converged,
+        _overview_caption(result, summary),
+        _FOR_PRINT,
+    )
+    add(
+        "everyone",
+        plots.plot_everyone,
+        [()],
+        everyone_size(summary["people"]),
+        "a heat map of each person's ratings over time",
+        f"A row a person{' and condition' * (summary.counted == 'series')}"
+        f"{', the most probably forced first' * converged}. Blue is lower than their mean over the first quarter of "
+        "their reports, and red is higher. Grey is a time with no report near it.",
+    )
     add(
         "population",
         plots.plot_population,
-        found,
+        estimated,
         2.1,
-        f"prior and posterior densities of {_listed(found)}; the table gives the numbers",
+        f"prior and posterior densities of {_listed(estimated)}",
         "What was expected before the data (the prior), and what is believed after them (the posterior). "
         "Where the two are alike, the data have said little.",
     )
     add(
         "forest",
         plots.plot_forest,
-        (),
+        [()],
         forest_height(summary["people"]),
         f"each person's probability of forcing; {summary['people_probably_forced']} are above {LIKELY:.0%}",
         f"Each person's probability of forcing. The dotted lines are at {UNLIKELY:.0%} and {LIKELY:.0%}."
@@ -60,18 +104,26 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
     )
     for level, plot, names in (
         ("group", plots.plot_groups, ("prevalence", "m")),
-        ("condition", plots.plot_conditions, found),
+        ("condition", plots.plot_conditions, estimated),
     ):
         if count := len(summary.get(f"{level}s", ())):
-            shown = [name for name in names if name in found]
-            add(
-                f"{level}s",
-                plot,
-                shown,
-                forest_height(count),
-                f"{_listed(shown)} in each of {count} {level}s",
-                f"Each {level}'s median and 95% interval. The dotted line is the whole population's median.",
-            )
+            shown = [name for name in names if name in (estimated if forcing else ["prevalence"])]
+            alt = f"{_listed(shown)} in each of {count} {level}s"
+            caption = f"Each {level}'s median and 95% interval. The dotted line is the whole population's median."
+            add(f"{level}s", plot, shown, forest_height(count), alt, caption)
+    if summary.kinds:
+        caption = "The drop under each kind of forcing, with its 95% interval. A negative drop is a rise."
+        add("kinds", plots.plot_kinds, [()], forest_height(len(summary.kinds)), "the drop under each kind", caption)
+    if covariates := summary.get("covariates"):
+        add(
+            "covariates",
+            plots.plot_covariate,
+            [(covariate, name) for covariate in covariates for name in ("p", "chance")],
+            forest_height(len(effects(summary)) // len(covariates)) + 0.5,
+            f"the effects of {listed(list(covariates))}; the table gives the numbers",
+            "What goes with each covariate: a change in the drop, and in the chance of being forced. An interval "
+            "that crosses the line leaves the direction open.",
+        )
     add(
         "predictive-time",
         plots.plot_predictive,
@@ -91,7 +143,7 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
     add(
         "pareto-k",
         plots.plot_pareto_k,
-        (),
+        [()],
         3.0,
         "the Pareto k of every report",
         f"How much each single report sways the fit. Many above {PARETO_K_LIMIT} make a comparison of models by "
@@ -108,6 +160,22 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
     return figures
 
 
+def _overview_caption(result: Result, summary: Summary) -> str:
+    """It names only what is drawn, so that it can go into a paper as it is."""
+    curves = curves_of(result)
+    told = ["Faint lines are single people, and dots are their mean with its 95% confidence interval"]
+    told[0] += "." if shares_times(curves.time, curves.owner) else ", in stretches of time with equally many reports."
+    if summary["verdict"] != "not converged":
+        told.append("The solid line is the fitted mean, with its 95% credible band.")
+    if any(verdict_in(summary, name) == "forcing" for name in summary.get("conditions", [None])):
+        told.append("The dashed line is the course that it would have taken without the forcing.")
+        if times := [_WORDS[name] for name in "mn" if name not in summary["known"]]:
+            told.append(f"Beneath is the posterior of {' and of '.join(times)}, as far as it lies within the study.")
+    if "schedule" in summary:
+        height = "share of people under each kind" if summary.kinds else "mean level over people"
+        told.append(f"Beneath is the schedule, {summary['schedule']['column']}: the {height}.")
+    return " ".join(told)
+
+
 def _listed(names: Sequence[str]) -> str:
-    *first, last = (_WORDS[name] for name in names)
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed([_WORDS[name] for name in names])

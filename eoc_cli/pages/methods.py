@@ -4,7 +4,7 @@ from typing import Any
 
 from eoc_cli.pages.page import render
 from eoc_cli.saved import Run
-from inference.evidence import annealing, bridge
+from inference.results.wording import listed
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
 # By the words that cite them in methods.html.
@@ -40,8 +40,11 @@ def write(run: Run) -> dict[str, Any]:
         fit=run.options.get("fit"),
         infer=run.options.get("infer") if run.posteriors else None,
         summaries=summaries,
-        bridged=[each["measure"] for each in summaries if each.get("bayes_factor_method") == bridge.METHOD],
-        annealed=[each["measure"] for each in summaries if each.get("bayes_factor_method") == annealing.METHOD],
+        bridged=[each["measure"] for each in summaries if each.get("bayes_factor_method") == "bridge sampling"],
+        annealed=[
+            each["measure"] for each in summaries if each.get("bayes_factor_method") == "annealed importance sampling"
+        ],
+        listed=listed,
         rhat_limit=RHAT_LIMIT,
         ess_floor=ESS_FLOOR,
     )

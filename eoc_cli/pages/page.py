@@ -4,27 +4,35 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-# Text stays text, and a fixed salt makes the same figure the same file.
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "eoc", "font.size": 10, "figure.facecolor": "white"}
+# Text stays text, in the kind of font that journals take. A fixed salt and no dates make the same figure the same file.
+_STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "eoc", "font.size": 10}
+_SAVING: dict[str, dict[str, Any]] = {
+    "svg": {"dpi": 200, "metadata": dict.fromkeys(("Date", "Creator", "Format", "Type"))},
+    "pdf": {"dpi": 400, "metadata": {"CreationDate": None}},
+    "png": {"dpi": 400, "pil_kwargs": {"compress_level": 2}},
+}
 # XML has no way to write these, and one in a name would spoil a whole figure.
 _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Figure(NamedTuple):
-    """A drawn figure. The macro `figure` of `parts.html` shows it; publish `svg` under `name`."""
+    """A drawn figure. The macro `figure` of `parts.html` shows it; publish `svg` under `name`, and the `copies`."""
 
     name: str
     svg: str
     alt: str
     caption: str
+    copies: Mapping[str, bytes]
 
     @property
     def uri(self) -> str:
@@ -33,30 +41,43 @@ class Figure(NamedTuple):
 
 
 def draw(
-    name: str, plot: Callable[[Canvas], object], *, alt: str, caption: str = "", size: tuple[float, float] = (4.6, 3.0)
+    name: str,
+    plot: Callable[[Canvas], object],
+    *,
+    alt: str,
+    caption: str = "",
+    size: tuple[float, float] = (4.6, 3.0),
+    formats: Sequence[str] = (),
 ) -> Figure:
     """Have `plot` draw on a new figure of `size` inches. Up to about 5 inches stays readable on a phone.
 
-    The panels' titles are added to `alt`, since they may hold a result or a warning.
+    The panels' titles are added to `alt`, since they may hold a result or a warning. `formats` are those of `copies`.
     """
-    text = io.StringIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
         # The user's own matplotlibrc has no say, and the browser has the glyphs that matplotlib lacks.
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas = Canvas(size, layout="constrained")
+        canvas = Canvas(size, layout=(layout := ConstrainedLayoutEngine()))
+        FigureCanvasAgg(canvas)
         plot(canvas)
-        canvas.savefig(text, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        # Left to itself, matplotlib would lay the figure out and draw it twice for every file.
+        layout.execute(canvas)
+        canvas.set_layout_engine(None)
+        svg = _saved(canvas, "svg").decode(errors="replace")
+        copies = {name.removesuffix("svg") + suffix: _saved(canvas, suffix) for suffix in formats}
     titles = dict.fromkeys(title.replace(r"\$", "$") for ax in canvas.axes if (title := ax.get_title("left")))
-    return Figure(
-        name, _FORBIDDEN.sub(" ", text.getvalue()), " ".join([alt, *(f"{title}." for title in titles)]), caption
-    )
+    return Figure(name, _FORBIDDEN.sub(" ", svg), " ".join([alt, *(f"{title}." for title in titles)]), caption, copies)
 
 
 def render(template: str, **context: Any) -> str:
     """Fill a template. A page extends `base.html`. All text is escaped."""
     return _FORBIDDEN.sub(" ", _environment().get_template(template).render(**context))
+
+
+def _saved(canvas: Canvas, suffix: str) -> bytes:
+    canvas.savefig(file := io.BytesIO(), format=suffix, **_SAVING[suffix])
+    return file.getvalue()
 
 
 @cache

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from eoc_cli.pages.summary_tables import with_interval
+from eoc_cli.pages.summary_tables import cell
 from eoc_jax import Params
 from inference.paper.least_squares import PaperFits
-from inference.results.summary import percent
+from inference.results.wording import percent
 
 _NONE = "–"
 _STATISTICS = {"mean": "Mean", "median": "Median", "std": "SD", "min": "Least", "max": "Greatest"}
@@ -147,7 +147,7 @@ def _damping(table: pd.DataFrame) -> Table:
 
 def _estimate(row: pd.Series) -> str:
     median, low, high = (row[f"posterior{end}"] for end in ("", "_low", "_high"))
-    return with_interval(median, low, high) if 0 < high - low < math.inf else _figure(median)
+    return cell(median, low, high) if 0 < high - low < math.inf else _figure(median)
 
 
 def _figure(x: float, digits: int = 3) -> str:

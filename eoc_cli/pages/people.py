@@ -4,21 +4,26 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from jaxtyping import Float
 
 from eoc_cli.filenames import stems
 from eoc_cli.pages.sketch import Posterior, sketch
-from eoc_cli.pages.summary_tables import with_interval
+from eoc_cli.pages.summary_tables import cell
 from eoc_cli.saved import Run
 from eoc_jax import Study
 from eoc_jax.progress import Progress
 from eoc_jax.study import labels
 from inference import Result
 from inference.plots.participants import finding, onset_heights
-from inference.results.summary import percent
+from inference.results.comparisons import verdict_in
+from inference.results.result import curves_of
+from inference.results.summary import Summary
 from inference.results.tables import UNSEEN
+from inference.results.wording import percent
 
 _POSTERIOR_POINTS = 80
+
+Row = dict[Any, Any]
 
 
 class Number(NamedTuple):
@@ -26,6 +31,13 @@ class Number(NamedTuple):
 
     value: float = math.nan
     text: str = ""
+
+
+class Fit(NamedTuple):
+    """A series' least-squares status, and its forced and unforced curve from its first report to its last."""
+
+    status: str
+    curves: Float[np.ndarray, "2 grid"] | None
 
 
 class Person(NamedTuple):
@@ -44,49 +56,57 @@ def file_names(folder: str, people: list[str]) -> list[str]:
     return [f"{folder}/participants/{stem}.svg" for stem in stems(people).values()]
 
 
-def build(run: Run, measure: str, folder: str, progress: Progress) -> list[Person]:
+def build(run: Run, measure: str, fits: list[Fit] | None, folder: str, progress: Progress) -> list[Person]:
     """Everyone who has a series of this measure, in the study's order."""
     study, result = run.study.select(measure), run.posteriors.get(measure)
     names = labels(study.series)
     table = result.to_frame() if result else study.series.assign(status="")
-    summary = result.summary() if result else {}
+    summary = result.summary() if result else Summary(verdict=None)
     scale = summary.get("scale") or study.stated_scales.get(measure, ())
-    fits = _least_squares(run, measure)
+    # Each series' place in the posterior, where that is a finding.
+    drawn = result and summary["verdict"] != "not converged"
+    places = {row: place for place, row in enumerate(curves_of(result).rows.tolist())} if result and drawn else {}
+    levels = _heights(study.schedule.levels) if study.schedule else None
     people = []
-    for index, (name, file) in enumerate(zip(names, file_names(folder, names), strict=True)):
+    for index, (name, file, row) in enumerate(
+        zip(names, file_names(folder, names), table.to_dict("records"), strict=True)
+    ):
         progress(f"Drawing {measure}", index, len(names))
-        row, reports = table.iloc[index], slice(*study.offsets[index : index + 2])
-        time = study.time[reports]
-        fit_status, curves = fits[index] if fits else ("", None)
+        reports, found = slice(*study.offsets[index : index + 2]), _established(row, summary)
+        time, (fit_status, curves) = study.time[reports], fits[index] if fits else ("", None)
+        status = row["status"] or fit_status.partition(";")[0] or "not pooled"
+        if index in places and not found:
+            status = "analysed"
         svg = sketch(
             time,
             study.value[reports],
             name=name,
-            finding=finding(row, summary["verdict"]) if result else "",
+            finding=finding(row, "forcing") if found or (result and index not in places) else "",
             measure=measure,
             time_unit=study.time_unit,
             scale=scale,
             curves=curves,
-            posterior=_posterior(result, name, row, time) if result else None,
+            posterior=_posterior(result, places[index], found and status != UNSEEN)
+            if result and index in places
+            else None,
+            levels=None if levels is None else levels[reports],
         )
-        status = row["status"] or fit_status.partition(";")[0] or "not pooled"
-        cells: dict[str, str | Number] = {"Status": status, **(_findings(row, summary) if result else {})}
+        cells: dict[str, str | Number] = {"Status": status, **_findings(row, summary)}
         cells |= {x.capitalize(): row[x] for x in ("group", "condition") if x in row}
         cells["Reports"] = Number(row["reports"], str(row["reports"]))
         people.append(Person(name, status, cells, fit_status, file, svg))
     return people
 
 
-def _least_squares(run: Run, measure: str) -> list[tuple[str, np.ndarray | None]]:
-    """Each series' status, and its forced and unforced curve from its first report to its last."""
-    if run.fits is None:
-        return []
-    table, grid = run.fits.to_frame(), _even_times(run.study)
-    curves = np.stack([run.fits.predict(grid, forced=forced) for forced in (True, False)], axis=1)
-    return [
-        (table["status"].iloc[row], curves[row] if np.isfinite(curves[row]).all() else None)
-        for row in np.flatnonzero(table["measure"] == measure)
-    ]
+def least_squares(run: Run) -> dict[str, list[Fit]]:
+    """Each measure's fits."""
+    found: dict[str, list[Fit]] = {}
+    if run.fits is not None:
+        table, grid = run.fits.to_frame(), _even_times(run.study)
+        curves = np.stack([run.fits.predict(grid, forced=forced) for forced in (True, False)], axis=1)
+        for measure, status, pair in zip(table["measure"], table["status"], curves, strict=True):
+            found.setdefault(measure, []).append(Fit(status, pair if np.isfinite(pair).all() else None))
+    return found
 
 
 def _even_times(study: Study) -> np.ndarray:
@@ -96,35 +116,44 @@ def _even_times(study: Study) -> np.ndarray:
     return np.linspace(ends[0], ends[1], np.clip(5 * counts.max(), 100, 300), axis=1)
 
 
-def _posterior(result: Result, name: str, row: pd.Series, time: np.ndarray) -> Posterior | None:
-    if np.isnan(row["prob_forced"]):
-        return None
-    grid = np.linspace(time[0], time[-1], _POSTERIOR_POINTS)
-    curve = result.predict(grid, name)
-    onset = onset_heights(result, name, row["status"], grid)
-    return Posterior(curve["median"].to_numpy(), curve["low"].to_numpy(), curve["high"].to_numpy(), onset)
+def _heights(levels: Float[np.ndarray, "reports kinds"]) -> Float[np.ndarray, " reports"]:
+    """From 0 to 1. Each kind has a height of its own."""
+    height = levels @ np.arange(1, levels.shape[1] + 1)
+    low, high = height.min(initial=0), height.max(initial=0)
+    return (height - low) / (high - low or 1.0)
 
 
-def _findings(row: pd.Series, summary: dict[str, Any]) -> dict[str, Number]:
+def _established(row: Row, summary: Summary) -> bool:
+    """Whether the model saw this series, and found forcing in its condition."""
+    if summary["verdict"] != "forcing" or np.isnan(row["prob_forced"]):
+        return False
+    return verdict_in(summary, row["condition"] if "conditions" in summary else None) == "forcing"
+
+
+def _posterior(result: Result, person: int, with_onset: bool) -> Posterior:
+    curves = curves_of(result)
+    first, stop = curves.offsets[person : person + 2]
+    grid = np.linspace(curves.time[first], curves.time[stop - 1], _POSTERIOR_POINTS)
+    onset = onset_heights(result, person, grid) if with_onset and result.study.schedule is None else None
+    return Posterior(*curves.band(person, grid)[:3], onset)
+
+
+def _findings(row: Row, summary: Summary) -> dict[str, Number]:
     """A strength and a time are given only for a person who was more likely forced than not."""
-    if summary["verdict"] == "not converged":
-        return {}
-    told = not np.isnan(row["prob_forced"]) and row["status"] != UNSEEN
-    cells = {"Probability of forcing": Number(row["prob_forced"], percent(row["prob_forced"])) if told else Number()}
     if summary["verdict"] != "forcing":
-        return cells
+        return {}
+    told = _established(row, summary) and row["status"] != UNSEEN
+    cells = {"Probability of forcing": Number(row["prob_forced"], percent(row["prob_forced"])) if told else Number()}
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
-    # The population's interval sets the decimals, so that a column has the same number throughout.
-    p, m = (
-        Number(row[x], with_interval(row[x], row[f"{x}_low"], row[f"{x}_high"], summary[x]["high"] - summary[x]["low"]))
-        for x in "pm"
-    )
-    described = {
-        "Drop, p (points)": p,
-        f"Onset, m{unit}": m,
-        "Still on at the end": Number(row["prob_still_on"], percent(row["prob_still_on"])),
-    }
-    for (heading, cell), name in zip(described.items(), "pmn", strict=True):
+    for name, heading in (("p", "Drop, p (points)"), ("m", f"Onset, m{unit}"), ("n", "Still on at the end")):
         if name not in summary["known"]:
-            cells[heading] = cell if told and row["prob_forced"] > 0.5 else Number()
+            cells[heading] = _estimate(row, name, summary) if told and row["prob_forced"] > 0.5 else Number()
     return cells
+
+
+def _estimate(row: Row, name: str, summary: Summary) -> Number:
+    if name == "n":
+        return Number(row["prob_still_on"], percent(row["prob_still_on"]))
+    # The population's interval sets the decimals, so that a column has the same number throughout.
+    width = summary[name]["high"] - summary[name]["low"]
+    return Number(row[name], cell(row[name], row[f"{name}_low"], row[f"{name}_high"], width))

@@ -10,7 +10,7 @@ from eoc_cli.records import to_json
 from eoc_cli.tables import csv_text
 from inference.planning.answer import Plan
 from inference.results.storage import versions
-from inference.results.summary import number
+from inference.results.wording import number
 
 PAGE = "plan.html"
 _CAPTIONS = {

@@ -1,16 +1,16 @@
 """One participant's figure, written straight as SVG: matplotlib would take minutes over a large study."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from matplotlib.ticker import MaxNLocator
 
 from eoc_cli.pages.page import render
 from eoc_jax.plots import FORCED, GREY, INK, UNFORCED
-from inference.plots.common import POSTERIOR
-from inference.plots.participants import shortened
+from inference.plots.common import POSTERIOR, shortened
 
 # The plot area and the onset's strip beneath it, in the units of sketch.svg.
 _WIDTH, _HEIGHT, _STRIP = 840, 500, 70
@@ -39,6 +39,7 @@ class _Axis(NamedTuple):
         share = np.clip(np.nan_to_num((x - self.low) / (self.high - self.low)), -5, 6)
         return np.rint(self.start + share * (self.stop - self.start)).astype(int)
 
+    @lru_cache(64)  # noqa: B019  People mostly share their axes, which are a few numbers each.
     def ticks(self) -> list[tuple[int, str]]:
         values = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
         values = values[(self.low <= values) & (values <= self.high)]
@@ -57,26 +58,31 @@ def sketch(
     scale: Sequence[float],
     curves: Float[np.ndarray, "2 grid"] | None,
     posterior: Posterior | None,
+    levels: Float[np.ndarray, " reports"] | None = None,
 ) -> str:
-    """The reports under the forced and unforced least-squares `curves` and the `posterior`."""
+    """The reports with the forced and unforced least-squares `curves`, the `posterior` and a schedule's `levels`."""
     onset = posterior.onset if posterior else None
-    floor = _HEIGHT if onset is None else _HEIGHT - _STRIP
+    floor = _HEIGHT if onset is None and levels is None else _HEIGHT - _STRIP
     x, y = _axis(time, 0.03, 0, _WIDTH), _axis(np.concatenate([value, scale]), 0.08, floor, 0)
 
-    def points(heights: np.ndarray) -> list[str]:
-        return [f"{a},{b}" for a, b in zip(x(np.linspace(time[0], time[-1], len(heights))), heights, strict=True)]
+    def points(heights: np.ndarray) -> Int[np.ndarray, "points 2"]:
+        return np.column_stack([x(np.linspace(time[0], time[-1], len(heights))), np.rint(heights).astype(int)])
 
-    lines: dict[str, list[str]] = {}
+    lines: dict[str, np.ndarray] = {}
     if curves is not None:
         lines |= {"forced": points(y(curves[0])), "unforced": points(y(curves[1]))}
     if posterior:
         lines |= {
             "median": points(y(posterior.median)),
-            "band": points(y(posterior.low)) + points(y(posterior.high))[::-1],
+            "band": np.vstack([points(y(posterior.low)), points(y(posterior.high))[::-1]]),
         }
     if onset is not None:
-        base = points(np.full(2, _HEIGHT))
-        lines["onset"] = points(np.rint(_HEIGHT - _STRIP * onset).astype(int)) + base[::-1]
+        lines["strip"] = points(_HEIGHT - _STRIP * onset)
+    elif levels is not None and len(time) > 1:
+        tops = np.rint(_HEIGHT - 0.7 * _STRIP * levels[1:]).astype(int)
+        lines["strip"] = np.column_stack([x(time).repeat(2)[1:-1], tops.repeat(2)])
+    if "strip" in lines:
+        lines["strip"] = np.vstack([lines["strip"], points(np.full(2, _HEIGHT))[::-1]])
     return render(
         "sketch.svg",
         alt=_alt(name, measure, value, finding),
@@ -86,13 +92,22 @@ def sketch(
         y_label=f"{shortened(measure, 16)} (points)",
         x_ticks=x.ticks() if len(time) else [],
         y_ticks=y.ticks(),
-        dots="".join(f"M{a},{b}h0" for a, b in zip(x(time), y(value), strict=True)),
-        lines={key: " ".join(line) for key, line in lines.items()},
+        dots="".join(f"M{a},{b}h0" for a, b in zip(x(time).tolist(), y(value).tolist(), strict=True)),
+        lines={key: _path(line) for key, line in lines.items()},
+        strip="Onset" if levels is None else "Level",
         width=_WIDTH,
         height=_HEIGHT,
         floor=floor,
         colours=_COLOURS,
     )
+
+
+def _path(points: Int[np.ndarray, "points 2"]) -> str:
+    """By steps, and with none along a level stretch, which keeps a page of many people small."""
+    level = np.diff(points[:, 1]) == 0
+    points = points[np.concatenate([[True], ~(level[1:] & level[:-1]), [True]])]
+    steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist()))
+    return f"M{points[0, 0]},{points[0, 1]}l{steps.replace(' -', '-')}"
 
 
 def _axis(values: np.ndarray, margin: float, start: int, stop: int) -> _Axis:

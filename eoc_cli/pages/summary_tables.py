@@ -4,8 +4,19 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from inference import Result
-from inference.results.summary import Summary, number, percent
+from inference.results.comparisons import effects, judges_conditions, verdict_in
+from inference.results.movement import Movement
+from inference.results.summary import Summary
+from inference.results.wording import Interval, bayes_factor, number, percent, scaled, share, with_interval
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
+
+_PARTS = {
+    "forcing": "The forcing",
+    "own_shifts": "People's own abrupt shifts",
+    "shared": "What the study shares",
+    "own": "Each person's settling, swing and trend",
+    "rest": "Drift and noise",
+}
 
 
 class Table(NamedTuple):
@@ -17,42 +28,47 @@ class Table(NamedTuple):
 
 
 def build(result: Result) -> dict[str, Table]:
-    """The tables that this result has. They give a strength or a time only where the verdict is `forcing`."""
+    """The tables that this result has."""
     summary = result.summary()
     tables = {"checks": _checks(summary), "sampling": _sampling(summary, result.provenance)}
     if summary["verdict"] != "not converged":
-        tables |= {"population": _population(summary), "other_priors": _other_priors(summary)}
-        if summary.rivals():
-            tables["population"] = _rivals(summary)
+        tables["other_priors"] = _other_priors(summary)
+        tables["population"] = _rivals(summary) if summary.rivals() else _population(summary)
         if "conditions" in summary:
             tables |= {"conditions": _conditions(summary), "differences": _differences(summary)}
+        tables |= {"kinds": _kinds(summary), "covariates": _covariates(summary)}
     return tables
 
 
-def with_interval(median: float, low: float, high: float, uncertainty: float | None = None) -> str:
+def of_movement(found: Movement, summary: Summary) -> Table:
+    """What the ratings' movement within a person was put down to."""
+    names = _PARTS | ({} if summary["verdict"] == "forcing" else {"forcing": "A forcing, if there is any"})
+    whole = max(size["median"] for size in found.sizes.values())
+    rows = [
+        [heading, share(found.shares[name]), number(found.sizes[name]["median"], whole)]
+        for name, heading in names.items()
+        if name in found.sizes
+    ]
+    return Table("Movement", ["Put down to", "Share (95% interval)", "Size (points)"], rows)
+
+
+def cell(median: float, low: float, high: float, uncertainty: float | None = None) -> str:
     """Such as `2.1 (1.4 to 2.9)`, to the precision that the interval, or the given `uncertainty`, warrants."""
     return "{} ({} to {})".format(*(number(x, uncertainty or high - low) for x in (median, low, high)))
 
 
-def _estimate(found: Mapping[str, float], name: str = "") -> str:
-    if name == "prevalence":
-        return "{median:.0%} ({low:.0%} to {high:.0%})".format(**found)
-    return with_interval(found["median"], found["low"], found["high"])
-
-
-def _headings(summary: Summary) -> dict[str, str]:
-    """The population's parameters that are findings."""
+def headings(summary: Summary) -> dict[str, str]:
+    """The population's parameters that were estimated."""
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
-    found = {"prevalence": "Share of people forced"}
-    if summary["verdict"] == "forcing":
-        found |= {"p": "Drop in equilibrium, p (points)", "m": f"Onset, m{unit}", "n": f"End, n{unit}"}
+    drop = f"Drop in equilibrium{summary.per_level}, p (points)"
+    found = {"prevalence": "Share of people forced", "p": drop, "m": f"Onset, m{unit}", "n": f"End, n{unit}"}
     return {name: heading for name, heading in found.items() if name not in summary["known"]}
 
 
 def _level(found: Mapping[str, Any], name: str, summary: Summary) -> str:
     """An end after the last report was not seen, so no number is put on it."""
     if name != "n" or found["n"]["high"] <= summary["last_report"]:
-        return _estimate(found[name], name)
+        return share(found[name]) if name == "prevalence" else with_interval(found[name])
     span = summary["last_report"] - summary["onset_window"][0]
     median, low = (
         number(x, span, 3) if x <= summary["last_report"] else "after the last report"
@@ -62,15 +78,14 @@ def _level(found: Mapping[str, Any], name: str, summary: Summary) -> str:
 
 
 def _population(summary: Summary) -> Table:
-    rows = [[heading, _level(summary, name, summary)] for name, heading in _headings(summary).items()]
-    if summary["verdict"] == "forcing":
-        rows.insert(2, ["Largest drop at any report (points)", _estimate(summary["displacement"])])
-        if "width" in summary and summary["width"]["low"] < summary["width"]["high"]:
-            unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
-            rows.append([f"Width of the onset{unit}", _estimate(summary["width"])])
-        rows.append(["Probability that it lowers the equilibrium", percent(summary["prob_lowers"])])
-        if "n" not in summary["known"]:
-            rows.append(["Probability that it was still on at the last report", percent(summary["prob_still_on"])])
+    rows = [[heading, _level(summary, name, summary)] for name, heading in headings(summary).items()]
+    rows.insert(2, ["Largest drop at any report (points)", with_interval(summary["displacement"])])
+    if "width" in summary and summary["width"]["low"] < summary["width"]["high"]:
+        unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
+        rows.append([f"Width of the onset{unit}", with_interval(summary["width"])])
+    rows.append(["Probability that it lowers the equilibrium", percent(summary["prob_lowers"])])
+    if "n" not in summary["known"]:
+        rows.append(["Probability that it was still on at the last report", percent(summary["prob_still_on"])])
     return Table("The population", ["", "Median (95% interval)"], rows)
 
 
@@ -79,31 +94,52 @@ def _rivals(summary: Summary) -> Table:
     readings = summary.rivals()
     rows = [["Probability of this reading", *(percent(each["probability"]) for each in readings)]]
     rows += [
-        [heading, *(_level(each, name, summary) for each in readings)] for name, heading in _headings(summary).items()
+        [heading, *(_level(each, name, summary) for each in readings)] for name, heading in headings(summary).items()
     ]
     return Table("The population", ["Median (95% interval)", *(f"Reading {i + 1}" for i in range(len(readings)))], rows)
 
 
 def _conditions(summary: Summary) -> Table:
-    headings = _headings(summary)
-    rows = [[name, *(_level(found, x, summary) for x in headings)] for name, found in summary["conditions"].items()]
-    return Table("Conditions", ["Condition", *headings.values()], rows)
+    """A condition whose forcing was not established has no estimates, unless that holds for the whole study."""
+    columns, judged, rows = headings(summary), judges_conditions(summary), []
+    for name, found in summary["conditions"].items():
+        hidden = summary["verdict"] == "forcing" != verdict_in(summary, name)
+        evidence = [verdict_in(summary, name), bayes_factor(found)] if judged else []
+        rows.append([name, *evidence, *("" if hidden else _level(found, x, summary) for x in columns)])
+    return Table("Conditions", ["Condition", *["Verdict", "Bayes factor"] * judged, *columns.values()], rows)
 
 
 def _differences(summary: Summary) -> Table:
+    """Times are compared only between forcings that were found, and ends only where both were seen."""
     rows = []
     for pair in summary["differences"]:
-        for name, heading in _headings(summary).items():
-            gap, share = pair[name], name == "prevalence"
-            rows.append(
-                [
-                    f"{pair['first']} minus {pair['second']}",
-                    heading + " (percentage points)" * share,
-                    with_interval(*(gap[key] * (100 if share else 1) for key in ("median", "low", "high"))),
-                    percent(gap["prob_positive"]),
-                ]
-            )
+        both = pair["first"], pair["second"]
+        timed = all(verdict_in(summary, name) == "forcing" for name in both)
+        ended = timed and all((summary["conditions"][x]["n"]["high"] or 0) <= summary["last_report"] for x in both)
+        for name, heading in headings(summary).items():
+            if {"m": timed, "n": ended}.get(name, True):
+                of_share = name == "prevalence"
+                cells = _gap(pair[name], 100 if of_share else 1)
+                rows.append([" minus ".join(both), heading + " (percentage points)" * of_share, *cells])
     return Table("Differences", ["Conditions", "In", "Difference (95% interval)", "Probability above 0"], rows)
+
+
+def _gap(found: Interval, factor: float = 1) -> list[str]:
+    return [with_interval(scaled(found, factor)), percent(found["prob_positive"])]
+
+
+def _kinds(summary: Summary) -> Table:
+    rows = [[kind, with_interval(p), ""] for kind, p in summary.kinds.items()]
+    pairs = summary.get("schedule", {}).get("differences", [])
+    rows += [[f"{pair['first']} minus {pair['second']}", *_gap(pair["p"])] for pair in pairs]
+    columns = ["Kind", "Drop, p (points)", "Probability above 0"][: 3 if pairs else 2]
+    return Table("Kinds of forcing", columns, [row[: len(columns)] for row in rows])
+
+
+def _covariates(summary: Summary) -> Table:
+    rows = [[x.label, with_interval(x.p), with_interval(scaled(x.chance, 100))] for x in effects(summary)]
+    columns = ["Change in the drop (points)", "Change in the chance of being forced (percentage points)"]
+    return Table("Covariates", ["Covariate", *columns], rows)
 
 
 def _other_priors(summary: Summary) -> Table:

@@ -10,8 +10,8 @@ from inference import arviz_compat
 from inference.evidence.factor import NO_FORCING_BELOW
 from inference.paper.posterior import converged
 from inference.results.result import Result
-from inference.results.summary import percent
 from inference.results.tables import LIKELY, UNLIKELY
+from inference.results.wording import percent
 
 # No data can show a ratio of exactly 0. The paper's own example of a lasting oscillation has 0.042.
 UNDAMPED = 0.05

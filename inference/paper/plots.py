@@ -13,8 +13,8 @@ from inference.paper import simulations
 from inference.paper.damping import UNDAMPED
 from inference.paper.least_squares import PaperFits
 from inference.paper.posterior import Posteriors, by_person, converged, if_forced
-from inference.plots.common import POSTERIOR, PRIOR, density, draws, joined, legend_above, title, warning
-from inference.plots.participants import finding, shortened
+from inference.plots.common import POSTERIOR, PRIOR, density, draws, joined, legend_above, shortened, title, warning
+from inference.plots.participants import finding
 from inference.results.result import Result
 
 # Each histogram's axis label, and whether its unit is that of time.

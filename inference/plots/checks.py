@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from eoc_jax.plots import GREY, INK, PALETTE, VERMILION, axes, with_unit
-from inference import arviz_compat
 from inference.plots.common import POSTERIOR, VARIABLES, check_choice, draws, label, legend_above, title
 from inference.plots.population import Name
-from inference.results.result import Result
+from inference.results.course import stretches
+from inference.results.pareto import pareto_k
+from inference.results.result import Result, curves_of, group_of
 
 PARETO_K_LIMIT = 0.7
 _REPLICATES = 400
@@ -25,7 +26,7 @@ def plot_predictive(result: Result, kind: Literal["time", "ratings"] = "time", *
     """
     check_choice("kind", kind, ("time", "ratings"))
     study, ax = result.study, axes(ax)
-    used = np.repeat(result.to_frame()["prob_forced"].notna().to_numpy(), np.diff(study.offsets))
+    used = curves_of(result).seen
     made = draws(result, "rating", "posterior_predictive")
     ratings = np.vstack([study.value[used], made[:: max(1, len(made) // _REPLICATES)]])
     if kind == "time":
@@ -44,7 +45,7 @@ def plot_predictive(result: Result, kind: Literal["time", "ratings"] = "time", *
 
 def plot_pareto_k(result: Result, *, ax: Axes | None = None) -> Axes:
     """Each report's Pareto k. Above 0.7, leaving that one report out cannot be approximated reliably."""
-    k, ax = arviz_compat.loo(result.idata)[2].ravel(), axes(ax)
+    k, ax = pareto_k(draws(result, "rating", "log_likelihood")), axes(ax)
     high, report = ~(k <= PARETO_K_LIMIT), np.arange(1, len(k) + 1)
     shown = np.where(np.isfinite(k), k, np.max(k[np.isfinite(k)], initial=1.0))
     ax.axhline(PARETO_K_LIMIT, color=GREY, linewidth=0.8, linestyle="--")
@@ -59,7 +60,7 @@ def plot_pareto_k(result: Result, *, ax: Axes | None = None) -> Axes:
 def plot_trace(result: Result, name: Name = "prevalence", *, ax: Axes | None = None) -> Axes:
     """Each chain's draws of the prevalence, or of the typical `p`, `m` or `n`. Chains that agree overlap."""
     check_choice("name", name, VARIABLES)
-    chains, ax = result.idata["posterior"][VARIABLES[name]].values, axes(ax)
+    chains, ax = group_of(result, "posterior")[VARIABLES[name]].values, axes(ax)
     for index, chain in enumerate(chains):
         ax.plot(chain, color=PALETTE[index % len(PALETTE)], linewidth=0.5, alpha=0.7)
     ax.set(xlabel="Draw", ylabel="Prevalence" if name == "prevalence" else label(name, result.study.time_unit))
@@ -70,8 +71,7 @@ def plot_trace(result: Result, name: Name = "prevalence", *, ax: Axes | None = N
 def _mean_by_time(
     time: Float[np.ndarray, " reports"], ratings: Float[np.ndarray, "copies reports"]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Stretches of time that hold about as many reports each, and keep reports at one time together."""
-    stretch = np.searchsorted(np.sort(time), time) * _BINS // len(time)
+    stretch = stretches(time, _BINS)
     member = np.equal.outer(stretch, np.unique(stretch))
     weights = member / member.sum(0)
     return time @ weights, ratings @ weights

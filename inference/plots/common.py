@@ -1,6 +1,6 @@
 """What the posterior figures share: labels, titles and smoothed histograms."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
 from eoc_jax.errors import InputError
-from eoc_jax.plots import GREEN, GREY, literal, with_unit
-from inference.results.result import Result
+from eoc_jax.plots import GREEN, GREY, axes, literal, with_unit
+from inference.results.result import Result, group_of
+from inference.results.wording import ENDS, Interval
 
 POSTERIOR, PRIOR = GREEN, GREY
 # The population's parameters, by their names in the summary and in the draws.
 VARIABLES = {"prevalence": "prevalence", "p": "p_pop", "m": "m_pop", "n": "n_pop"}
+MOST_NAMES = 70
 
 
 def label(name: str, time_unit: str) -> str:
@@ -35,7 +37,7 @@ def check_choice(argument: str, given: object, choices: Collection[str]) -> None
 
 def draws(result: Result, name: str, group: str = "posterior") -> np.ndarray:
     """A variable's draws, the chains joined."""
-    x = result.idata[group][name].values
+    x = group_of(result, group)[name].values
     return x.reshape(-1, *x.shape[2:])
 
 
@@ -55,6 +57,29 @@ def warning(result: Result, *, describes_forcing: bool) -> str:
 def joined(*parts: str) -> str:
     """The parts that are not empty, as a title."""
     return ": ".join(filter(None, parts))
+
+
+def shortened(name: str, longest: int = 24) -> str:
+    """A name that leaves room for the figure, on one line. Its end stays, since names often differ only there."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
+
+
+def forest_height(rows: int) -> float:
+    """Inches that leave room for the names."""
+    return 1.2 + 0.14 * rows if rows <= MOST_NAMES else 6.0
+
+
+def plot_intervals(names: Sequence[str], found: Sequence[Interval], ax: Axes | None) -> Axes:
+    """A row for each name, with its median and its interval."""
+    ax, y = axes(ax, size=(6.4, forest_height(len(names)) + 0.6)), np.arange(len(names))
+    median, low, high = (np.array([x[key] for x in found], float) for key in ENDS)
+    ax.hlines(y, low, high, color=POSTERIOR)
+    ax.plot(median, y, "o", color=POSTERIOR, markersize=4)
+    step = 1 + len(y) // 60
+    ax.set_yticks(y[::step], [literal(shortened(x)) for x in names][::step], fontsize="small")
+    ax.set_ylim(len(y) - 0.4, -0.6)
+    return ax
 
 
 def legend_above(ax: Axes, columns: int = 4) -> None:

@@ -1,5 +1,8 @@
 """Figures of one participant, and of everyone side by side."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -9,20 +12,30 @@ from matplotlib.ticker import PercentFormatter
 from eoc_jax.lookup import Participant, find_participant
 from eoc_jax.plots import GREY, INK, axes, literal, plot_series
 from eoc_jax.study import labels
-from inference.plots.common import POSTERIOR, density, draws, joined, legend_above, title, warning
-from inference.results.result import Result
-from inference.results.summary import percent
+from inference.plots.common import (
+    MOST_NAMES,
+    POSTERIOR,
+    density,
+    draws,
+    forest_height,
+    joined,
+    legend_above,
+    shortened,
+    title,
+    warning,
+)
+from inference.results.result import Result, group_of
 from inference.results.tables import LIKELY, UNLIKELY, UNSEEN
+from inference.results.wording import percent
 
 _STRIP = 0.17  # The share of the axes that the onset takes.
-_MOST_NAMES = 70
 
 
 def plot_participant(result: Result, participant: Participant, *, ax: Axes | None = None) -> Axes:
     """One participant's reports, their curve with its 95% band, and the onset's posterior beneath.
 
     The band is for the curve, without noise and drift. The onset's peak is as tall as the probability of
-    forcing, and is drawn only where the verdict is `forcing`.
+    forcing, and is drawn only where the verdict is `forcing` and there is no schedule.
     """
     study, names = result.study, labels(result.study.series)
     participant = find_participant(participant, names)
@@ -41,7 +54,8 @@ def plot_participant(result: Result, participant: Participant, *, ax: Axes | Non
     low, high = min(value.min(), curve["low"].min()), max(value.max(), curve["high"].max())
     margin = 0.06 * (high - low)
     ax.set_ylim(low - margin, high + margin)
-    if (heights := onset_heights(result, participant, own["status"], grid)) is not None:
+    if own["status"] != UNSEEN and result.summary()["verdict"] == "forcing" and study.schedule is None:
+        heights = onset_heights(result, group_of(result, "posterior").indexes["participant"].get_loc(participant), grid)
         ax.set_ylim(bottom=low - margin - (high - low + 2 * margin) * _STRIP / (1 - _STRIP))
         ax.set_yticks([tick for tick in ax.get_yticks() if low - margin <= tick <= high + margin])
         strip = ax.get_xaxis_transform()
@@ -59,7 +73,7 @@ def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
     table = result.to_frame().assign(label=labels(result.study.series)).dropna(subset="prob_forced")
     table = table.sort_values("prob_forced", ascending=False, kind="stable")
     ax, y = axes(ax, size=(6.4, forest_height(len(table)))), np.arange(len(table))
-    named, seen = len(table) <= _MOST_NAMES, (table["status"] != UNSEEN).to_numpy()
+    named, seen = len(table) <= MOST_NAMES, (table["status"] != UNSEEN).to_numpy()
     size = 16 if named else 4
     for limit in (UNLIKELY, LIKELY):
         ax.axvline(limit, color=GREY, linewidth=0.6, linestyle=":")
@@ -78,34 +92,18 @@ def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def forest_height(people: int) -> float:
-    """Inches that leave room for the names."""
-    return 1.2 + 0.14 * people if people <= _MOST_NAMES else 6.0
-
-
-def onset_heights(
-    result: Result, participant: str, status: str, grid: Float[np.ndarray, " grid"]
-) -> Float[np.ndarray, " grid"] | None:
-    """The posterior of the onset if forced, its peak the probability of forcing. None where it is no finding."""
-    if status == UNSEEN or result.summary()["verdict"] != "forcing":
-        return None
-    column = result.idata["posterior"].indexes["participant"].get_loc(participant)
-    onset, chance = (draws(result, name)[:, column] for name in ("m", "prob_forced"))
+def onset_heights(result: Result, person: int, grid: Float[np.ndarray, " grid"]) -> Float[np.ndarray, " grid"]:
+    """The posterior of the onset of the posterior's `person`-th participant, its peak their probability of forcing."""
+    onset, chance = (draws(result, name)[:, person] for name in ("m", "prob_forced"))
     heights = density(onset, grid, chance)
     return heights / (heights.max() or 1.0) * chance.mean()
 
 
-def finding(row: pd.Series, verdict: str) -> str:
+def finding(row: pd.Series | Mapping[str, Any], verdict: str) -> str:
     """A row of `Result.to_frame` in a few words."""
     if np.isnan(row["prob_forced"]) or row["status"] in (UNSEEN, "not converged"):
         return row["status"]
     return f"probability of forcing {percent(row['prob_forced'])}" + ", if there is any" * (verdict != "forcing")
-
-
-def shortened(name: str, longest: int = 24) -> str:
-    """A name that leaves room for the figure, on one line. Its end stays, since names often differ only there."""
-    name = "".join(c if c.isprintable() else " " for c in name)
-    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
 
 
 def _add_strengths(ax: Axes, table: pd.DataFrame, y: np.ndarray, size: float) -> None:

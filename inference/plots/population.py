@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from eoc_jax.errors import InputError
-from eoc_jax.plots import GREY, INK, axes, literal
+from eoc_jax.plots import GREY, INK, axes
 from inference.plots.common import (
     POSTERIOR,
     PRIOR,
@@ -17,10 +17,10 @@ from inference.plots.common import (
     draws,
     label,
     legend_above,
+    plot_intervals,
     title,
     warning,
 )
-from inference.plots.participants import forest_height, shortened
 from inference.results.result import Result
 
 Name = Literal["prevalence", "p", "m", "n"]
@@ -86,16 +86,10 @@ def _plot_levels(result: Result, level: str, name: str, ax: Axes | None) -> Axes
     summary = result.summary()
     if not (levels := summary.get(f"{level}s")):
         raise InputError(f"This result has no {level}s. They come from a {level} column in the data.")
-    height = forest_height(len(levels))
-    ax, y = axes(ax, size=(6.4, height + 0.6)), np.arange(len(levels))
-    median, low, high = (np.array([x[name][key] for x in levels.values()], float) for key in ("median", "low", "high"))
+    ax = plot_intervals(list(levels), [x[name] for x in levels.values()], ax)
     if summary[name]["median"] is not None:
         ax.axvline(summary[name]["median"], color=GREY, linewidth=0.8, linestyle=":")
-    ax.hlines(y, low, high, color=POSTERIOR)
-    ax.plot(median, y, "o", color=POSTERIOR, markersize=4)
-    step = 1 + len(y) // 60
-    ax.set_yticks(y[::step], [literal(shortened(x)) for x in levels][::step], fontsize="small")
-    ax.set(xlabel=label(name, summary["time_unit"]), ylabel=level.capitalize(), ylim=(len(y) - 0.4, -0.6))
+    ax.set(xlabel=label(name, summary["time_unit"]), ylabel=level.capitalize())
     if name == "prevalence":
         ax.set(xlim=(-0.03, 1.03), xticks=(0, 0.5, 1))
         ax.xaxis.set_major_formatter(PercentFormatter(1))

@@ -17,8 +17,8 @@ from inference.model.defaults import Structure
 from inference.model.priors import Priors
 from inference.plots.common import PRIOR, VARIABLES, title
 from inference.plots.population import plot_beliefs
-from inference.results.summary import number
 from inference.results.tables import interval
+from inference.results.wording import number
 from inference.sampling.workers import working_on
 
 PANELS = (3, 2)

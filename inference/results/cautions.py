@@ -34,6 +34,8 @@ def cautions(
         "fit": _about_fit(summary, prepared),
         "data": _about_data(summary, groups["posterior"], prepared),
     }
+    if summary["verdict"] == "not converged":
+        found["priors"] = found["fit"] = []
     return [{"about": about, "text": text} for about, texts in found.items() for text in texts]
 
 
@@ -86,21 +88,20 @@ def _about_rivals(summary: dict[str, Any], given_up: list[dict[str, np.ndarray]]
 def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:
     texts = []
     changed = [other for other in summary["other_priors"] if other["verdict"] != summary["verdict"]]
-    if changed and summary["verdict"] != "not converged":
+    if changed:
         cases = "; ".join(f"'{other['verdict']}' if {other['prior']}" for other in changed)
         texts.append(f"The verdict depends on the priors. It becomes {cases}.")
+    if summary["verdict"] != "forcing" or "schedule" in summary:
+        return texts
     for name, word in (("m", "onset"), ("n", "end")):
-        if name in summary["known"]:
+        # The answer puts no number on an end that lies after the last report.
+        if name in summary["known"] or (name == "n" and summary["prob_still_on"] > 0.5):
             continue
         if prior_share(groups["posterior"][f"{name}_pop"], groups["prior"][f"{name}_pop"]) > 0.6:
             texts.append(f"The data say little about the {word} ({name}): its posterior is mostly its prior.")
-        elif name == "n" and summary["prob_still_on"] > 0.5:
-            texts.append(
-                "An end (n) after the last report cannot be seen: that part of its posterior is only its prior."
-            )
     earliest, latest = summary["onset_window"]
     margin = 0.06 * (latest - earliest)
-    if summary["verdict"] == "forcing" and margin and not earliest + margin < summary["m"]["median"] < latest - margin:
+    if "m" not in summary["known"] and margin and not earliest + margin < summary["m"]["median"] < latest - margin:
         texts.append(
             f"The onset lies at the edge of the times that its prior allows ({earliest:.4g} to {latest:.4g}). "
             "The true onset may be outside them, or a trend may be passing for forcing."
@@ -111,8 +112,8 @@ def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:
 def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
     texts = []
     onset = (summary["readings"] or [summary])[0]["m"]
-    vague = onset["high"] - onset["low"] > 0.4 * (summary["last_report"] - prepared.units.origin)
-    if summary["verdict"] == "forcing" and vague:
+    estimated = summary["verdict"] == "forcing" and "m" not in summary["known"]
+    if estimated and onset["high"] - onset["low"] > 0.4 * (summary["last_report"] - prepared.units.origin):
         texts.append(
             "The onset is poorly located. A steady trend that people share can pass for forcing in this way: "
             "look for a bend in the mean rating over time before trusting the verdict."
@@ -146,7 +147,6 @@ def _about_data(summary: dict[str, Any], posterior: xr.Dataset, prepared: Prepar
             "The priors follow its length: state it if it is another."
         )
     statuses = series_table(prepared.study, prepared.status, posterior, True)["status"].value_counts()
-    texts += [
-        f"{count} series: {text}." for text, count in statuses.items() if str(text).startswith(("left out", UNSEEN))
-    ]
+    told = ("left out", UNSEEN) if summary["verdict"] == "forcing" else ("left out",)
+    texts += [f"{count} series: {text}." for text, count in statuses.items() if str(text).startswith(told)]
     return texts

@@ -1,3 +1,4 @@
+import os
 import shutil
 from typing import NamedTuple
 
@@ -80,3 +81,32 @@ def contents():
         return {name.as_posix(): (folder / name).read_bytes() for name in files if name.parts[0] != ".eoc"}
 
     return contents
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("EOC_REQUIRE_BROWSER") else pytest.skip)("chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Open a page, alone in a folder. It must load and work with no message and no request."""
+    path, events = tmp_path / "report.html", []
+    page = browser.new_page(offline=True)
+    page.on("console", lambda message: events.append(message.text))
+    page.on("pageerror", events.append)
+    page.on("request", lambda request: events.append(request.url))
+
+    def opened(html):
+        path.write_text(html, "utf-8")
+        page.goto(path.as_uri())
+        return page
+
+    yield opened
+    page.close()
+    assert set(events) == {path.as_uri()}

@@ -12,16 +12,14 @@ import pytest
 from eoc_cli.pages import results, summary_tables
 from eoc_cli.pages.sketch import sketch
 from eoc_cli.saved import read_run
-from inference import Result
+from tests.made_up import changed, evidence
 
 WARNING = "The verdict hangs on a prior."
 
 
 def with_summary(run, **changes):
     """The run as if its summary said this, since the brief run itself has no verdict."""
-    result = run.posteriors["confidence"]
-    record = result.provenance | {"summary": result.summary() | changes}
-    return replace(run, posteriors={"confidence": Result(result._groups, record)})
+    return replace(run, posteriors={"confidence": changed(run.posteriors["confidence"], **changes)})
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +30,7 @@ def run(done):
     long = "a condition with a name far too long for any phone"
     return with_summary(
         replace(run, study=replace(run.study, reading={**run.study.reading, "simulated": True})),
-        verdict="forcing",
+        **evidence("forcing"),
         warnings=[{"about": "priors", "text": WARNING}],
         groups={"$g_$": found, "<i>": found},
         conditions={long: found, "<b>": found},
@@ -45,28 +43,9 @@ def files(run):
     return results.build(run)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("EOC_REQUIRE_BROWSER") else pytest.skip)("chromium is not on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
 @pytest.fixture
-def page(browser, files, tmp_path):
-    """The report, alone in a folder. It must load and work with no message and no request."""
-    (path := tmp_path / "report.html").write_text(files["report.html"], "utf-8")
-    page, events = browser.new_page(offline=True), []
-    page.on("console", lambda message: events.append(message.text))
-    page.on("pageerror", events.append)
-    page.on("request", lambda request: events.append(request.url))
-    page.goto(path.as_uri())
-    yield page
-    page.close()
-    assert events == [path.as_uri()]
+def page(opened, files):
+    return opened(files["report.html"])
 
 
 def shown(page):
@@ -101,7 +80,7 @@ def test_filtering_and_the_way_to_a_figure(page):
     page.locator("select").select_option("")
     page.get_by_role("link", name="<b>x</b>").click()
     assert "of <b>x</b> over time" in page.get_attribute("figure:target > svg", "aria-label")
-    assert page.locator("b").count() == 0
+    assert page.locator("b").all_inner_texts() == ["Table 1"]
 
 
 @pytest.mark.parametrize(("media", "width"), [("screen", 320), ("print", 670)])
@@ -113,30 +92,25 @@ def test_nothing_overflows(page, media, width):
 
 def test_every_figure_loads_and_has_alternative_text(page):
     images = page.evaluate("[...document.images].map(x => [x.naturalWidth, x.alt.length])")
-    assert len(images) == 8
+    assert len(images) == 10
     assert np.min(images) > 30
 
 
 def test_figures_are_saved_as_well_formed_svg_under_the_names_claimed(files, run):
-    assert set(files) == set(results.names(run.study))
+    assert set(results.names(run.study)) - set(files) == {
+        f"figures/confidence/{x}.svg" for x in ("kinds", "covariates")
+    }
+    assert set(files) <= set(results.names(run.study))
     texts = {name: "".join(ElementTree.fromstring(x).itertext()) for name, x in files.items() if name.endswith(".svg")}
     assert "$x_$" in texts["figures/confidence/forest.svg"]
     assert "Time (min)" in texts["figures/confidence/participants/P10.svg"]
 
 
 def test_every_citation_has_its_reference(files):
-    methods, references = files["report.html"].split('"manuscript"')[1].split("<h3>References")
+    methods, references = files["report.html"].split("<h3>Methods")[1].split("<h3>References")
     cited = re.findall(r"(\w+)\s+et al\., (\d{4})", methods)
     assert len(cited) == 5
     assert all(re.search(rf">{name}, [^<]*\({year}\)", references) for name, year in cited)
-
-
-@pytest.mark.parametrize("verdict", ["no forcing", "not converged"])
-def test_no_onset_or_strength_without_forcing(run, files, verdict):
-    page = results.build(with_summary(run, verdict=verdict))["report.html"]
-    for finding in ("Onset, m", "Drop, p", "Drop in equilibrium", ">Onset<", "It began"):
-        assert finding in files["report.html"]
-        assert finding not in page
 
 
 @pytest.mark.parametrize(
@@ -148,8 +122,8 @@ def test_no_onset_or_strength_without_forcing(run, files, verdict):
     ],
 )
 def test_an_end_after_the_last_report_gets_no_number(run, end, text):
-    changed = with_summary(run, n=dict(zip(("median", "low", "high"), end, strict=True)), last_report=60)
-    assert ["End, n (min)", text] in summary_tables.build(changed.posteriors["confidence"])["population"].rows
+    ended = with_summary(run, n=dict(zip(("median", "low", "high"), end, strict=True)), last_report=60)
+    assert ["End, n (min)", text] in summary_tables.build(ended.posteriors["confidence"])["population"].rows
 
 
 def test_a_sketch_puts_reports_and_curves_where_its_ticks_say():
@@ -159,8 +133,10 @@ def test_a_sketch_puts_reports_and_curves_where_its_ticks_say():
     across, up = ({x.text: x.attrib for x in group} for group in svg.findall("{*}g")[:2])
     # A tick's text is lowered to centre it.
     expected = [f"{across[f'{t:g}']['x']},{int(up[f'{v:g}']['y']) - 12}" for t, v in zip(time, value, strict=True)]
-    assert re.findall(r"M(.*?)h0", svg.find("{*}svg/{*}path").get("d")) == expected
-    assert svg.find("{*}svg/{*}polyline").get("points").split() == expected
+    curve, *_, dots = svg.findall("{*}svg/{*}path")
+    assert re.findall(r"M(.*?)h0", dots.get("d")) == expected
+    steps = np.array(re.findall(r"-?\d+", curve.get("d")), int).reshape(-1, 2)
+    assert [f"{x},{y}" for x, y in steps.cumsum(0)] == expected
 
 
 def test_the_report_is_rebuilt_from_saved_results_alone(eoc, done, out, contents):

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -7,27 +8,22 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy import stats
 
-from eoc_jax import InputError, simulate
-from inference import Priors, Result, infer, plots
+from eoc_jax import InputError
+from inference import Priors, load, plots
 from inference.plots.common import density
 from inference.plots.participants import onset_heights
+from tests.made_up import COVARIATES, changed, made_up
 
 
 @pytest.fixture(scope="module")
 def study():
-    return simulate(people=12, prevalence=0.7, p=3, seed=1)[0]
+    return made_up().study
 
 
 @pytest.fixture(scope="module")
-def given(study):
-    """A brief run, with its verdict, other parts of its summary or its draws replaced."""
-    result = infer(study, max_draws=100)
-
-    def given(verdict="forcing", draws=None, **summary):
-        groups = result._groups | {"posterior": result._groups["posterior"].assign(draws or {})}
-        return Result(groups, result.provenance | {"summary": result.summary() | {"verdict": verdict, **summary}})
-
-    return given
+def given():
+    """A result with its verdict, other parts of its summary or its draws replaced."""
+    return lambda verdict="forcing", **changes: changed(made_up(verdict), **changes)
 
 
 @pytest.fixture
@@ -43,6 +39,8 @@ def labelled(ax):
     ("plot", "arguments"),
     [
         (plots.plot_participant, ["P01"]),
+        (plots.plot_overview, []),
+        (plots.plot_everyone, []),
         (plots.plot_forest, []),
         (plots.plot_population, ["n"]),
         (plots.plot_predictive, ["ratings"]),
@@ -72,12 +70,12 @@ def test_a_participant_shows_their_own_reports_and_curve(given, study, ax):
 
 def test_the_onset_is_weighted_by_each_draws_probability_of_forcing(given):
     def rarely(often, seldom):
-        return lambda x: (0 * x["m"] + often).where(x["draw"] % 4 > 0, seldom)
+        return lambda x: (0 * x["m"] + often).where(x["draw"] % 5 > 0, seldom)
 
     grid = np.linspace(0, 60, 121)
-    heights = onset_heights(given(draws={"m": rarely(45, 20), "prob_forced": rarely(0, 1)}), "P01", "uncertain", grid)
+    heights = onset_heights(given(draws={"m": rarely(45, 20), "prob_forced": rarely(0, 1)}), 0, grid)
     assert (grid[heights.argmax()], heights[grid == 45]) == (20, pytest.approx(0))
-    assert heights.max() == pytest.approx(0.25)
+    assert heights.max() == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize("verdict", ["no forcing", "inconclusive", "not converged"])
@@ -96,9 +94,10 @@ def test_the_forest_keeps_names_with_their_numbers(given, ax):
     np.testing.assert_allclose(ax.child_axes[0].collections[-1].get_offsets()[:, 0], table["p"])
 
 
-def test_the_predictive_check_shows_the_datas_shares(given, study, ax):
-    levels, counts = np.unique(study.value, return_counts=True)
-    drawn = labelled(plots.plot_predictive(given(), "ratings", ax=ax))["Data"]
+def test_the_predictive_check_shows_the_datas_shares(ax):
+    result = load(Path(__file__).parent / "saved/format-1.nc")
+    levels, counts = np.unique(result.study.value, return_counts=True)
+    drawn = labelled(plots.plot_predictive(result, "ratings", ax=ax))["Data"]
     np.testing.assert_allclose(drawn.get_data(), [levels, counts / counts.sum()])
 
 
@@ -108,12 +107,23 @@ def test_groups_show_their_intervals(given, ax):
     assert [segment[:, 0].tolist() for segment in ax.collections[0].get_segments()] == [[1, 4], [5, 9]]
 
 
+def test_kinds_and_covariates_show_their_intervals(given):
+    kinds, drop, chance = Figure().subplots(3)
+    plots.plot_kinds(made_up(kinds=True), ax=kinds)
+    plots.plot_covariate(given(covariates=COVARIATES), "age", ax=drop)
+    plots.plot_covariate(given(covariates=COVARIATES), "role", "chance", ax=chance).figure.draw_without_rendering()
+    ends = [segment[:, 0] for ax in (kinds, drop, chance) for segment in ax.collections[0].get_segments()]
+    np.testing.assert_allclose(ends, [[-1.3, -0.7], [2.7, 3.3], [-0.07, -0.03], [-40, -20]])
+
+
 @pytest.mark.parametrize(
     ("plot", "arguments", "message"),
     [
         (plots.plot_participant, ["nobody"], "Choose from: P01"),
         (plots.plot_population, ["q"], "Choose from: prevalence"),
         (plots.plot_conditions, [], "no conditions"),
+        (plots.plot_kinds, [], "no kinds"),
+        (plots.plot_covariate, ["age"], "no covariates"),
     ],
 )
 def test_a_bad_argument_gets_a_message(given, plot, arguments, message):
@@ -129,7 +139,7 @@ def test_the_density_is_right_up_to_the_ends(truth):
 
 def test_the_priors_figure_shows_what_the_user_set(study):
     panels = Figure().subplots(3, 2)
-    assert plots.plot_priors(study, priors=Priors(p=(1, 3)), onset=25, axes=panels) is panels
+    assert plots.plot_priors(study, priors=Priors(p=(1, 3)), onset=8, axes=panels) is panels
     ends = re.fullmatch(r"95%: (.*) to (.*)", panels[0, 1].get_title("left")).groups()
     assert list(map(float, ends)) == pytest.approx([1, 3], abs=0.15)
-    assert panels[1, 0].texts[0].get_text() == "Given: 25"
+    assert panels[1, 0].texts[0].get_text() == "Given: 8"

@@ -1,0 +1,84 @@
+"""Numbers in the style of the APA's manual, and the table of estimates for a manuscript."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eoc_cli.pages.summary_tables import headings
+from inference.results import wording
+from inference.results.comparisons import effects, verdict_in
+from inference.results.summary import Summary
+from inference.results.wording import ENDS, Interval, scaled
+
+Row = tuple[str, str, str]
+
+
+def estimate(found: Interval, unit: str = "") -> tuple[str, str]:
+    """The median with its unit, and the interval in square brackets. The unit `%` takes a share."""
+    if unit == "%":
+        median, low, high = (f"{found[key]:.0%}" for key in ENDS)
+    else:
+        median, low, high = (text.replace("-", "−") for text in wording.numbers(found))
+        median = f"{median} {unit}".rstrip()
+    # A comma parts the ends, so none may part the thousands.
+    return median, f"[{low.replace(',', '')}, {high.replace(',', '')}]"
+
+
+def probability(value: float) -> str:
+    """Such as `= .87` or `> .99`."""
+    return "> .99" if value > 0.99 else "< .01" if value < 0.01 else f"= {value:.2f}".replace("0.", ".")
+
+
+def bayes_factor(found: Mapping[str, Any]) -> str:
+    """Such as `= 0.26` or `> 1,000,000`."""
+    factor = found["bayes_factor"]
+    if wording.is_bound(found):
+        return f"> {wording.rounded_down(min(factor, 1e6))}"
+    return f"= {wording.number(value := float(f'{factor:.2g}'), value)}"
+
+
+def estimates(summary: Summary) -> list[Row]:
+    """A name, a median and an interval a row. A row with only a name heads those below it."""
+    if summary["verdict"] != "forcing":
+        return []
+    rows: list[Row] = []
+    for index, reading in enumerate(summary.rivals(), 1):
+        rows += [(f"Reading {index} (probability {probability(reading['probability'])})", "", "")]
+        rows += _population(reading, summary)
+    if not rows:
+        rows += [("All conditions", "", "")] * ("conditions" in summary) + _population(summary, summary)
+    for name, found in summary.get("conditions", {}).items():
+        if verdict_in(summary, name) == "forcing":
+            rows += [(f"Condition {name}", "", ""), *_population(found, summary)]
+    schedule = summary.get("schedule", {})
+    sections = {
+        "Difference in the drop (points)": _pairs(summary.get("differences", [])),
+        f"Drop against {schedule.get('baseline')} (points)": [
+            *summary.kinds.items(),
+            *_pairs(schedule.get("differences", [])),
+        ],
+        "Change in the drop (points)": [(x.label, x.p) for x in effects(summary)],
+        "Change in the chance of being forced (percentage points)": [
+            (x.label, scaled(x.chance, 100)) for x in effects(summary)
+        ],
+    }
+    for heading, entries in sections.items():
+        rows += [(heading, "", "")] * bool(entries) + [(name, *estimate(found)) for name, found in entries]
+    return rows
+
+
+def _population(found: Mapping[str, Any], summary: Summary) -> list[Row]:
+    """Symbols are left out, since a reader would take p for a p value and n for a count."""
+    rows = []
+    for name, heading in headings(summary).items():
+        median, interval = estimate(found[name], "%" * (name == "prevalence"))
+        if name == "n":
+            unseen = [found["n"][key] > summary["last_report"] for key in ENDS]
+            seen = estimate({key: min(found["n"][key], summary["last_report"]) for key in ENDS})
+            median = "After the last report" if unseen[0] else seen[0]
+            interval = "—" if unseen[1] else f"{seen[1].partition(' ')[0]} later]" if unseen[2] else interval
+        rows.append((heading.replace(f", {name} (", " (").removesuffix(f", {name}"), median, interval))
+    return rows
+
+
+def _pairs(differences: list[dict[str, Any]]) -> list[tuple[str, Interval]]:
+    return [(f"{pair['first']} minus {pair['second']}", pair["p"]) for pair in differences]

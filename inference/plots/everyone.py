@@ -1,0 +1,121 @@
+"""Everyone at a glance: a heat map of people by time."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from eoc_jax.plots import GREY, INK, axes, literal, with_unit
+from eoc_jax.study import labels
+from inference.plots.common import shortened
+from inference.results.curves import Curves
+from inference.results.result import Result, curves_of
+
+_MOST_NAMES = 40
+_COLUMNS = 240
+_BASELINE = 0.25  # The share of a person's reports, from the first on, that sets their zero.
+_MAP, _BARS = 0.84, (0.88, 0.12)  # Shares of the width: of the map, and where the bars start and how long they get.
+
+
+def plot_everyone(result: Result, *, ax: Axes | None = None) -> Axes:
+    """A row a person: each rating less the mean of the first quarter of their own, blue for lower and red for higher.
+
+    Within each condition the most probably forced come first, and bars give that probability. A run that did not
+    converge keeps the study's order.
+    """
+    summary, curves, study = result.summary(), curves_of(result), result.study
+    table = result.to_frame().assign(label=labels(study.series)).iloc[curves.rows].reset_index(drop=True)
+    table["block"] = pd.factorize(table["condition"])[0] if "conditions" in summary else 0
+    judged = summary["verdict"] != "not converged" and summary["bayes_factor"] is not None
+    table = table.sort_values(
+        ["block", "prob_forced"][: 1 + judged], ascending=[True, False][: 1 + judged], kind="stable"
+    )
+    ax, (start, stop), people = axes(ax, size=everyone_size(len(table))), _span(curves), len(table)
+
+    centres = start + (stop - start) * (np.arange(_COLUMNS) + 0.5) / _COLUMNS
+    changes = _changes(curves, centres)[table.index]
+    reach = float(np.nanquantile(np.abs(changes), 0.97)) or 1.0
+    image = ax.imshow(
+        changes,
+        cmap="RdBu_r",
+        vmin=-reach,
+        vmax=reach,
+        aspect="auto",
+        extent=(start, stop, people, 0),
+        # Where rows are thinner than a dot, they are blended rather than dropped.
+        interpolation="none" if people <= 150 else "hanning",
+    )
+    image.set_cmap(image.get_cmap().with_extremes(bad="#bbbbbb"))
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(start, stop)
+    ax.set_xticks([tick for tick in ticks if start <= tick <= stop])
+    ax.set(xlim=(start, start + (stop - start) / _MAP if judged else stop), ylim=(people, 0))
+    ax.set_xlabel(with_unit("Time", study.time_unit), x=_MAP / 2 if judged else 0.5)
+    ax.spines["bottom"].set_bounds(start, stop)
+    _name_rows(ax, table, summary.counted)
+    if judged:
+        _add_bars(ax, table["prob_forced"].to_numpy(), summary["verdict"] == "forcing")
+
+    key = axes(ax.inset_axes((0, 1.02, 0.6, 0.025)))
+    bar = ax.figure.colorbar(image, key, orientation="horizontal", ticklocation="top", ticks=MaxNLocator(4))
+    bar.outline.set_visible(False)  # type: ignore[operator]
+    key.tick_params(labelsize="small", length=2, pad=1)
+    key.set_xlabel(literal(f"Change in {shortened(study.measures[0], 16)} (points)"), fontsize="small")
+    return ax
+
+
+def everyone_size(people: int) -> tuple[float, float]:
+    """In inches, with room for the names."""
+    return 4.8, max(1.2 + 0.11 * people, 3.0) if people <= _MOST_NAMES else 4.6 if people <= 150 else 6.0
+
+
+def _spacing(curves: Curves) -> float:
+    gaps = np.diff(curves.time)[np.diff(curves.owner) == 0]
+    return float(np.median(gaps[gaps > 0]))
+
+
+def _span(curves: Curves) -> tuple[float, float]:
+    return curves.time.min() - _spacing(curves) / 2, curves.time.max() + _spacing(curves) / 2
+
+
+def _changes(curves: Curves, centres: Float[np.ndarray, " columns"]) -> Float[np.ndarray, "people columns"]:
+    """The nearest report's; NaN where none is near."""
+    rows, spacing = [], _spacing(curves)
+    for time, value in zip(*(np.split(x, curves.offsets[1:-1]) for x in (curves.time, curves.value)), strict=True):
+        nearest = np.searchsorted((time[1:] + time[:-1]) / 2, centres)
+        near = np.abs(time[nearest] - centres) <= max(1.5 * spacing, centres[1] - centres[0])
+        rows.append(np.where(near, value[nearest] - value[: int(np.ceil(_BASELINE * len(value)))].mean(), np.nan))
+    return np.array(rows)
+
+
+def _name_rows(ax: Axes, table: pd.DataFrame, counted: str) -> None:
+    edges = np.cumsum([0, *table["block"].value_counts(sort=False)])
+    ax.hlines(edges[1:-1], *ax.get_xlim(), color=INK, linewidth=1)
+    ax.tick_params(axis="y", length=0)
+    names, places = table["label"].tolist(), np.arange(len(table)) + 0.5
+    if len(edges) > 2:
+        names = [
+            f"{name} ({condition})" if "(" not in name else name
+            for name, condition in table[["label", "condition"]].values
+        ]
+    if len(table) <= _MOST_NAMES:
+        ax.set_yticks(places, [literal(shortened(name)) for name in names], fontsize="x-small")
+    elif len(edges) > 2:
+        conditions = [literal(shortened(name, 12)) for name in table["condition"].unique()]
+        ax.set_yticks((edges[1:] + edges[:-1]) / 2, conditions, fontsize="small")
+        ax.set_ylabel(f"{len(table)} {counted}")
+    else:
+        ax.set(yticks=[], ylabel=f"{len(table)} {counted}")
+
+
+def _add_bars(ax: Axes, probability: Float[np.ndarray, " people"], established: bool) -> None:
+    (left, length), across, people = _BARS, ax.get_yaxis_transform(), len(probability)
+    ax.fill_betweenx((0, people), left, left + length, color="#eeeeee", linewidth=0, transform=across)
+    tips = left + length * np.append(probability, probability[-1])
+    colour = "#444444" if established else GREY
+    ax.fill_betweenx(np.arange(people + 1), left, tips, step="post", color=colour, linewidth=0, transform=across)
+    below = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", "fontsize": "small"}
+    ax.annotate("0", (left, 0), (0, -4), ha="center", **below)  # type: ignore[arg-type]
+    ax.annotate("1", (left + length, 0), (0, -4), ha="right", **below)  # type: ignore[arg-type]
+    heading = "Probability\nof forcing" + ",\nif there is any" * (not established)
+    ax.text(1, 1.015, heading, transform=ax.transAxes, ha="right", fontsize="small")

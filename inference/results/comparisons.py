@@ -1,0 +1,162 @@
+"""What a summary says of its conditions, its kinds of forcing and its covariates."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from inference.results.wording import (
+    Interval,
+    bayes_factor,
+    changed,
+    excludes_zero,
+    listed,
+    moment,
+    scaled,
+    share,
+    upright,
+    with_interval,
+)
+
+MOST_PAIRS = 6
+Entries = Mapping[str, Any]
+
+
+class Effect(NamedTuple):
+    """Of one unit of a covariate or, where it has a `level`, of that level against the `reference`."""
+
+    covariate: str
+    level: str | None
+    reference: str | None
+    p: Interval
+    chance: Interval
+
+    @property
+    def label(self) -> str:
+        """For a table or an axis."""
+        if self.level is None:
+            return f"{self.covariate}, per unit"
+        return f"{self.covariate}: {self.level} against {self.reference}"
+
+
+def effects(summary: Entries) -> list[Effect]:
+    """Every effect of every covariate."""
+    return [
+        Effect(name, level, found.get("reference"), each["p"], each["chance"])
+        for name, found in summary.get("covariates", {}).items()
+        for level, each in found.get("levels", {None: found}).items()
+    ]
+
+
+def verdict_in(summary: Entries, condition: str | None) -> str:
+    """A condition's own verdict; the study's where it has none, as in older results, or nothing converged."""
+    if condition is None or summary["verdict"] == "not converged":
+        return summary["verdict"]
+    return summary["conditions"][condition].get("verdict") or summary["verdict"]
+
+
+def judges_conditions(summary: Entries) -> bool:
+    """Whether each condition has evidence of its own."""
+    return any(found.get("bayes_factor") is not None for found in summary.get("conditions", {}).values())
+
+
+def rises(summary: Entries) -> bool:
+    """Whether every forcing that was found is a rise, so that it is plainer to speak of one."""
+    forced = [x for name, x in summary.get("conditions", {}).items() if verdict_in(summary, name) == "forcing"]
+    kinds = summary.get("schedule", {}).get("kinds", {}).values()
+    return all(p["median"] < 0 for p in (*(x["p"] for x in forced or [summary]), *kinds))
+
+
+def per_level(summary: Entries) -> str:
+    """What follows the size of `p`, where a schedule sets its meaning."""
+    if "schedule" not in summary:
+        return ""
+    return " on average over the kinds" if summary["schedule"]["kinds"] else " for a level of 1"
+
+
+def about_conditions(summary: Entries) -> list[str]:
+    """Each condition's verdict, how they differ, and whether they hold the same people."""
+    conditions = summary.get("conditions", {})
+    told = [_condition(summary, name) for name in conditions] if judges_conditions(summary) else []
+    if summary["verdict"] == "forcing":
+        told += _pairs([_difference(summary, pair) for pair in summary.get("differences", [])])
+    if "same_people" in summary:
+        told.append(
+            "One identifier in several conditions was read as one person, so the differences are paired."
+            if summary["same_people"]
+            else "Identifiers repeat across conditions, but were read as different people."
+        )
+    return told
+
+
+def about_kinds(summary: Entries) -> list[str]:
+    """What each named kind of a schedule did, and how the kinds differ."""
+    schedule = summary.get("schedule", {})
+    told = [
+        f"Compared with {schedule['baseline']}, {kind} {changed(p)}." for kind, p in schedule.get("kinds", {}).items()
+    ]
+    gaps = [f"{_gap(x['first'], x['second'], 'under', x['p'])}." for x in schedule.get("differences", [])]
+    return told + _pairs(gaps)
+
+
+def about_covariates(summary: Entries) -> list[str]:
+    """A sentence for each effect, and who had no value."""
+    if not (covariates := summary.get("covariates")):
+        return []
+    if summary["verdict"] != "forcing":
+        return [f"Without a forcing, nothing can be said of how it depends on {listed(list(covariates))}."]
+    missing = [
+        f"{count} {'person has' if count == 1 else 'people have'} no value of {name}, and stayed in the analysis."
+        for name, found in covariates.items()
+        if (count := found["missing"])
+    ]
+    return [_effect(effect, rises(summary)) for effect in effects(summary)] + missing
+
+
+def _condition(summary: Entries, name: str) -> str:
+    found, verdict = summary["conditions"][name], verdict_in(summary, name)
+    told = f"Condition {name}: {verdict} (Bayes factor {bayes_factor(found)})."
+    if verdict != "forcing":
+        return told
+    told += f" In {share(found['prevalence'])} of people it {changed(found['p'])}{per_level(summary)}"
+    if "m" not in summary["known"]:
+        told += f", from about {moment(found['m'], summary['time_unit'])}"
+    if "n" not in summary["known"] and found["n"]["high"] <= summary["last_report"]:
+        told += f" to about {moment(found['n'], summary['time_unit'])}"
+    return f"{told}."
+
+
+def _difference(summary: Entries, pair: Entries) -> str:
+    """A condition without forcing has no drop to speak of, so that difference comes with a reservation."""
+    first, second = pair["first"], pair["second"]
+    prevalence = with_interval(scaled(pair["prevalence"], 100), "percentage points")
+    told = f"The prevalence in {first} less that in {second} is {prevalence}. {_gap(first, second, 'in', pair['p'])}"
+    doubtful = [name for name in (first, second) if verdict_in(summary, name) != "forcing"]
+    return told + (f", supposing that there is a forcing in {listed(doubtful)}." if doubtful else ".")
+
+
+def _gap(first: str, second: str, preposition: str, drop: Interval) -> str:
+    size, side = with_interval(upright(drop), "points"), "higher" if drop["median"] < 0 else "lower"
+    return f"A forced person settles {size} {side} {preposition} {first} than {preposition} {second}"
+
+
+def _pairs(sentences: list[str]) -> list[str]:
+    more = len(sentences) - MOST_PAIRS
+    return sentences[:MOST_PAIRS] + [f"The report's table has {more} more pairs."] * (more > 0)
+
+
+def _effect(effect: Effect, rise: bool) -> str:
+    size, chance = scaled(effect.p, -1 if rise else 1), scaled(effect.chance, 100)
+    who = f"Each unit more of {effect.covariate}"
+    if effect.level is not None:
+        who = f"Compared with {effect.reference}, {effect.covariate} {effect.level}"
+    clear = {
+        (False, False): "Both intervals include 0.",
+        (True, False): "Only the first interval excludes 0.",
+        (False, True): "Only the second interval excludes 0.",
+        (True, True): "Both intervals exclude 0.",
+    }[excludes_zero(size), excludes_zero(chance)]
+    return (
+        f"{who} goes with a {'rise' if rise else 'drop'} that is {'smaller' if size['median'] < 0 else 'larger'} by "
+        f"{with_interval(upright(size), 'points')}, and a chance of being forced that is "
+        f"{'lower' if chance['median'] < 0 else 'higher'} by {with_interval(upright(chance), 'percentage points')}. "
+        + clear
+    )
