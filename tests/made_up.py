@@ -108,6 +108,7 @@ def made_up(verdict="forcing", **design):
     summary |= {"people": len(study), "people_forced": around(truth["forced"].sum(), 1), "known": [], "readings": []}
     summary |= {"people_probably_forced": int(truth["forced"].sum()), "prob_still_on": 0.0, "warnings": []}
     summary |= {"time_unit": "min", "last_report": REPORTS, "span": REPORTS - 1, "scale": [0, 10]}
+    summary["onset_window"] = [3, REPORTS - 1]
     if conditions:
         verdicts = [verdict] + ["no forcing"] * (len(conditions) - 1)
         summary["conditions"] = {name: estimates | evidence(x) for name, x in zip(conditions, verdicts, strict=True)}

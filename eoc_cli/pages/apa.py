@@ -71,11 +71,11 @@ def _population(found: Mapping[str, Any], summary: Summary) -> list[Row]:
     rows = []
     for name, heading in headings(summary).items():
         median, interval = estimate(found[name], "%" * (name == "prevalence"))
-        if name == "n":
-            unseen = [found["n"][key] > summary["last_report"] for key in ENDS]
-            seen = estimate({key: min(found["n"][key], summary["last_report"]) for key in ENDS})
-            median = "After the last report" if unseen[0] else seen[0]
-            interval = "—" if unseen[1] else f"{seen[1].partition(' ')[0]} later]" if unseen[2] else interval
+        if name == "n" and found["n"]["high"] > (last := summary["last_report"]):
+            span = last - summary["onset_window"][0]
+            median, low = (wording.number(found["n"][key], span, 3) for key in ("median", "low"))
+            median = "After the last report" if found["n"]["median"] > last else median
+            interval = "—" if found["n"]["low"] > last else f"[{low.replace(',', '')}, later]"
         rows.append((heading.replace(f", {name} (", " (").removesuffix(f", {name}"), median, interval))
     return rows
 

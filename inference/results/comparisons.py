@@ -78,6 +78,8 @@ def about_conditions(summary: Entries) -> list[str]:
     told = [_condition(summary, name) for name in conditions] if judges_conditions(summary) else []
     if summary["verdict"] == "forcing":
         told += _pairs([_difference(summary, pair) for pair in summary.get("differences", [])])
+    elif any(verdict_in(summary, name) == "forcing" for name in conditions):
+        told.append("The study as a whole did not establish forcing, so take that in a single condition as a lead.")
     if "same_people" in summary:
         told.append(
             "One identifier in several conditions was read as one person, so the differences are paired."

@@ -59,6 +59,7 @@ def test_each_condition_has_its_verdict_and_the_reading_of_identifiers_is_told()
     assert second == "Condition b: no forcing (Bayes factor 0.20 ± 0.02)."
     assert gap.endswith("0.50 points (0.25 to 0.75) lower in a than in b, supposing that there is a forcing in b.")
     assert "read as different people" in str(changed(result, same_people=False))
+    assert "as a lead" in str(changed(result, verdict="inconclusive")) and "as a lead" not in str(result)
 
 
 @pytest.mark.parametrize(("p", "words"), [(2, "a drop that is smaller"), (-2, "a rise that is larger")])
