@@ -29,6 +29,7 @@ class Program(NamedTuple):
     dtype: np.dtype
     optimizer: Optimizer
     devices: tuple[jax.Device, ...]
+    switches_and_kinds: tuple[int, ...] = ()
 
     @property
     def on_cpu(self) -> bool:
@@ -96,8 +97,12 @@ def arguments(program: Program) -> tuple[Problem, Settings]:
     reports = jax.ShapeDtypeStruct((program.chunk, program.length), program.dtype)
     each = jax.ShapeDtypeStruct((program.chunk,), program.dtype)
     count = jax.ShapeDtypeStruct((), np.int32)
+    problem = Problem(reports, reports, reports, each, each if program.sigmoid else None)
+    if program.switches_and_kinds:
+        jumps = jax.ShapeDtypeStruct((program.chunk, *program.switches_and_kinds[::-1]), program.dtype)
+        problem = problem._replace(switches=jax.ShapeDtypeStruct(jumps.shape[::2], program.dtype), jumps=jumps)
     return (
-        Problem(reports, reports, reports, each, each if program.sigmoid else None),
+        problem,
         Settings(jax.ShapeDtypeStruct((), program.dtype), count, count, jax.ShapeDtypeStruct((5,), np.uint32)),
     )
 

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from eoc_jax.devices import select
 from eoc_jax.least_squares.batches import Program, batches, bucket, compiled, solve
 from eoc_jax.least_squares.options import check
-from eoc_jax.least_squares.problem import pose, units_of
+from eoc_jax.least_squares.problem import changes_of, pose, units_of
 from eoc_jax.least_squares.results import Fits
 from eoc_jax.least_squares.search import Settings
 from eoc_jax.least_squares.starts import CYCLE, scramble
@@ -38,7 +38,8 @@ def fit(
     """Fit the general model to each series on its own, with and without forcing.
 
     Least squares describes a series. Eleven parameters follow a dozen reports closely whether or not there
-    was a forcing, so ask `inference.infer` whether there was.
+    was a forcing, so ask `inference.infer` whether there was. Where the study has a schedule, that gives the
+    times of the forcing.
 
     Args:
         study: From `read_study` or `simulate`.
@@ -63,7 +64,11 @@ def fit(
     study = study if measure is None else study.select(measure)
     table = Table(study, width)
     lengths = bucket(np.diff(study.offsets)[table.pending])
-    programs = [Program(int(length), width > 0, precision, optimizer, devices) for length in np.unique(lengths)]
+    changes = changes_of(study.switches()) if study.schedule else None
+    stepped = changes.switches.jumps.shape[1:] if changes else ()
+    programs = [
+        Program(int(length), width > 0, precision, optimizer, devices, stepped) for length in np.unique(lengths)
+    ]
     for program in programs:
         progress("Compiling the fit", 0, 0)
         compiled(program)
@@ -72,11 +77,11 @@ def fit(
         for rows in batches(table.pending[lengths == program.length], program):
             progress("Fitting", done, len(lengths))
             padded = pad(study, rows, program.length)
-            units = units_of(padded)
-            fitted = solve(program, pose(padded, units, width), settings)
+            units, own = units_of(padded), changes and changes.of(rows)
+            fitted = solve(program, pose(padded, units, width, own), settings)
             # The squares of absurd ratings may be infinite, which is the right answer.
             with np.errstate(over="ignore", invalid="ignore"):
-                table.enter(rows, padded, units, *fitted)
+                table.enter(rows, padded, units, own, *fitted)
             done += len(rows)
     progress("Fitting", done, done)
     return Fits(study, table.to_frame())

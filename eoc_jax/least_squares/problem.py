@@ -3,11 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from eoc_jax.basis import Shape
+from eoc_jax.schedule import Switches
 from eoc_jax.units import Padded, Units
 
 # Rates in unit time, in which the reports run from 0 to 1.
@@ -29,6 +31,8 @@ class Problem(NamedTuple):
         mask: 1 for a report and 0 for padding.
         log_fastest: Log of the highest rate that the reports can show: pi over their mean spacing.
         width: Of the sigmoid; `None` for a Heaviside step.
+        switches: When a schedule changes the levels; `None` without one.
+        jumps: By how much, in units of each kind's largest change.
     """
 
     time: Float[Any, "reports series"]
@@ -36,6 +40,30 @@ class Problem(NamedTuple):
     mask: Float[Any, "reports series"]
     log_fastest: Float[Any, " series"]
     width: Float[Any, " series"] | None
+    switches: Float[Any, "switches series"] | None = None
+    jumps: Float[Any, "switches kinds series"] | None = None
+
+
+class Changes(NamedTuple):
+    """A schedule, counted from each series' first level, so that its columns do not repeat the equilibrium's."""
+
+    switches: Switches
+    first: Float[np.ndarray, "series kinds"]
+    largest: Float[np.ndarray, "series kinds"]
+
+    def of(self, rows: Int[np.ndarray, " chosen"]) -> "Changes":
+        return jax.tree.map(lambda x: x[rows], self)
+
+
+def changes_of(switches: Switches) -> Changes:
+    """Padded to a power of two, so that studies share their compiled programs."""
+    always = switches.times == -np.inf
+    first = np.where(always[..., None], switches.jumps, 0.0)
+    padding = (0, 0), (0, 2 ** (always.shape[1] - 1).bit_length() - always.shape[1])
+    times = np.pad(np.where(always, np.inf, switches.times), padding, constant_values=np.inf)
+    jumps = np.pad(switches.jumps - first, (*padding, (0, 0)))
+    largest = _positive(abs(jumps).max(1))
+    return Changes(Switches(times, jumps / largest[:, None]), first.sum(1), largest)
 
 
 def units_of(padded: Padded) -> Units:
@@ -49,7 +77,7 @@ def units_of(padded: Padded) -> Units:
     return Units(origin, _positive(time[:, -1:] - origin), low + reach * mean, reach * _positive(deviation))
 
 
-def pose(padded: Padded, units: Units, width: float) -> Problem:
+def pose(padded: Padded, units: Units, width: float, changes: Changes | None = None) -> Problem:
     """The problem of series that each have reports at several times."""
     time = _snap(units.to_unit(padded.time, "time"))
     value = np.where(padded.mask, _snap(units.to_unit(padded.value, "rating")), 0.0)
@@ -60,6 +88,8 @@ def pose(padded: Padded, units: Units, width: float) -> Problem:
         padded.mask.T.astype(float),
         np.log(np.pi * gaps),
         _snap(units.to_unit(width, "duration"))[:, 0] if width else None,
+        _snap(units.to_unit(changes.switches.times, "time")).T if changes else None,
+        _snap(changes.switches.jumps).transpose(1, 2, 0) if changes else None,
     )
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from eoc_jax import basis
 from eoc_jax.errors import InputError
-from eoc_jax.least_squares.table import UNFORCED
+from eoc_jax.least_squares.table import UNFORCED, kind_columns
 from eoc_jax.lookup import Participant, find_participant
 from eoc_jax.study import Study, labels
 from eoc_jax.units import Units, pad
@@ -118,15 +118,23 @@ class Fits:
         k |= {name: np.where(np.isnan(k[name]), 1.0, k[name]) for name in basis.Shape._fields}
         units = Units(pad(self._study, rows, 1).time, 1.0, 0.0, 1.0)
         k |= {name: units.to_unit(k[name], "time") for name in ("m", "n")}
+        steps = None
+        if forced and self._study.schedule:
+            switches, jumps = (x[rows] for x in self._study.switches())
+            drops = table[kind_columns(self._study.schedule.kinds) or ["p", "kick"]].fillna(0.0).to_numpy(float)
+            # Weighted by their amplitudes, the kinds add up to one forcing for `p` and one for `kick`.
+            weighted = np.einsum("rsk,rak->sar", jumps, drops.reshape(len(rows), 2, -1))
+            steps = units.to_unit(switches, "time").T[..., None], weighted[..., None]
         with jax.enable_x64(True):
-            return np.array(_curves(units.to_unit(times, "time"), k, sigmoid=bool(k["width"].any())))
+            return np.array(_curves(units.to_unit(times, "time"), k, steps, sigmoid=bool(k["width"].any())))
 
 
 def restore(study: Study, table: pd.DataFrame) -> Fits:
     """Rebuild a result from the study and its `to_frame()` table, which may have been through a CSV file."""
     if len(table) != len(study):
         study = study.select(list(table["measure"].astype(str).unique()))
-    missing = {"status", "reports", "sse", *_FORCED, *UNFORCED.values()} - set(table)
+    kinds = study.schedule.kinds if study.schedule else ()
+    missing = {"status", "reports", "sse", *_FORCED, *UNFORCED.values(), *kind_columns(kinds)} - set(table)
     if missing or not np.array_equal(table["reports"], study.series["reports"]):
         cause = f"lacks the columns {', '.join(sorted(missing))}" if missing else "is of another study"
         raise InputError(f"The table of fits {cause}. Fit the study again.")
@@ -135,7 +143,13 @@ def restore(study: Study, table: pd.DataFrame) -> Fits:
 
 
 @partial(jax.jit, static_argnames="sigmoid")
-def _curves(t: Float[Array, "series times"], k: dict[str, Array], sigmoid: bool) -> Array:
+def _curves(
+    t: Float[Array, "series times"], k: dict[str, Array], steps: tuple[Array, Array] | None, sigmoid: bool
+) -> Array:
     shape = basis.Shape(*(k[name] for name in basis.Shape._fields))
-    columns = basis.columns(jnp.maximum(t, 0.0), shape, k["width"] if sigmoid else 0.0)
-    return jnp.asarray(sum(k[name] * x for name, x in zip(basis.AMPLITUDES, columns, strict=True)))
+    t, width = jnp.maximum(t, 0.0), k["width"] if sigmoid else 0.0
+    terms = [k[name] * x for name, x in zip(basis.AMPLITUDES, basis.columns(t, shape, width), strict=True)]
+    if steps is not None:
+        rates = shape.alpha, shape.beta, shape.beta1
+        terms[-2:] = (basis.scheduled_columns(t, steps[0], steps[1][:, i], *rates, width)[i] for i in (0, 1))
+    return jnp.asarray(sum(terms))

@@ -7,9 +7,10 @@ import pandas as pd
 from jaxtyping import Bool, Int
 
 from eoc_jax.basis import AMPLITUDES
+from eoc_jax.least_squares.problem import Changes
 from eoc_jax.least_squares.search import Found
 from eoc_jax.study import Study
-from eoc_jax.units import Dimension, Padded, Units
+from eoc_jax.units import Dimension, Padded, Units, pad
 
 FEWEST_TIMES = 4
 PARAMETERS = 11
@@ -45,7 +46,9 @@ class Table:
 
     def __init__(self, study: Study, width: float) -> None:
         self._series, self._width = study.series, width
-        self._numbers = {name: np.full(len(study), np.nan) for name in _COLUMNS}
+        self._kinds = study.schedule.kinds if study.schedule else ()
+        self._numbers = {name: np.full(len(study), np.nan) for name in (*_COLUMNS, *kind_columns(self._kinds))}
+        self._span = study.switches().span(pad(study, np.arange(len(study)), 1).time[:, 0]) if study.schedule else None
         self._status = np.full(len(study), "", dtype=object)
         times, ratings = (_runs(x, study.offsets) for x in (study.time, study.value))
         self._status[times < FEWEST_TIMES] = f"not fitted: reports at fewer than {FEWEST_TIMES} times"
@@ -57,20 +60,29 @@ class Table:
     def _enter_constant(self, study: Study, rows: Int[np.ndarray, " constant"]) -> None:
         self._status[rows] = "constant: the rating never changes"
         level = study.value[study.offsets[rows]]
-        for name in ("sse", "objective", *AMPLITUDES, "displacement"):
+        for name in ("sse", "objective", *AMPLITUDES, "displacement", *kind_columns(self._kinds)):
             for column in (name, UNFORCED.get(name, name)):
                 self._numbers[column][rows] = level if name == "equilibrium" else 0.0
 
     def enter(
-        self, rows: Int[np.ndarray, " series"], padded: Padded, units: Units, unforced: Found, forced: Found
+        self,
+        rows: Int[np.ndarray, " series"],
+        padded: Padded,
+        units: Units,
+        changes: Changes | None,
+        unforced: Found,
+        forced: Found,
     ) -> None:
         """Fill in the rows of series that were searched."""
         units = Units(*(x[:, 0] for x in units))
         plain = _in_user_units(unforced, units)
         numbers = _in_user_units(forced, units) | {column: plain[name] for name, column in UNFORCED.items()}
+        if changes and self._span:
+            m, n = (x[rows] for x in self._span)
+            numbers |= _of_each_kind(forced, units, changes, self._kinds) | {"m": m, "n": n, "still_on": n == np.inf}
         for name, column in numbers.items():
             self._numbers[name][rows] = column
-        self._status[rows] = _statuses(padded, unforced, forced)
+        self._status[rows] = _statuses(padded, changes, unforced, forced)
 
     def to_frame(self) -> pd.DataFrame:
         k = self._numbers
@@ -87,6 +99,11 @@ class Table:
         return pd.concat([self._series.drop(columns="reports"), pd.DataFrame(k | derived)], axis=1)
 
 
+def kind_columns(kinds: tuple[str, ...]) -> list[str]:
+    """The columns of each named kind's `p`, then those of its `kick`."""
+    return [f"{name}_{kind}" for name in ("p", "kick") for kind in kinds]
+
+
 def _runs(x: np.ndarray, offsets: np.ndarray) -> Int[np.ndarray, " series"]:
     """How many runs of equal numbers each series has."""
     opens = np.append(np.diff(x, prepend=np.nan) != 0, True)
@@ -96,7 +113,7 @@ def _runs(x: np.ndarray, offsets: np.ndarray) -> Int[np.ndarray, " series"]:
 
 def _in_user_units(found: Found, units: Units) -> dict[str, np.ndarray]:
     solution, shape = found.solution, found.shape
-    amplitudes = dict(zip(AMPLITUDES, np.array(solution.amplitudes, float), strict=True))
+    amplitudes = dict(zip(AMPLITUDES, np.array(solution.amplitudes, float), strict=False))
     m, n = np.minimum(shape.m, shape.n), np.maximum(shape.m, shape.n)
     for name in ("p", "kick"):
         amplitudes[name] = np.where(m == n, 0.0, np.where(shape.m < shape.n, 1, -1) * amplitudes[name])
@@ -113,12 +130,28 @@ def _in_user_units(found: Found, units: Units) -> dict[str, np.ndarray]:
     }
 
 
-def _statuses(padded: Padded, unforced: Found, forced: Found) -> np.ndarray:
+def _of_each_kind(found: Found, units: Units, changes: Changes, kinds: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """The forced amplitudes for a level of 1. `p` and `kick` are those of the kind with the largest `p`."""
+    level, *_ = amplitudes = np.array(found.solution.amplitudes, float)
+    p, kick = (units.to_user(x, "points") / changes.largest.T for x in np.split(amplitudes[1 + len(_FREE) :], 2))
+    equilibrium = units.to_user(level, "rating") + (p * changes.first.T).sum(0)
+    strongest = abs(p).argmax(0), np.arange(len(level))
+    p, kick = np.where(changes.switches.jumps.any(1).T, [p, kick], np.nan)
+    named = dict(zip(kind_columns(kinds), [*p, *kick], strict=False))
+    return {"equilibrium": equilibrium, "p": p[strongest], "kick": kick[strongest], **named}
+
+
+def _statuses(padded: Padded, changes: Changes | None, unforced: Found, forced: Found) -> np.ndarray:
     point = np.asarray(forced.solution.point)
     onset = point[3:].min(0)
+    parameters, is_unforced, at_first, unseen = PARAMETERS, point[3] == point[4], onset == 0, np.zeros(len(onset), bool)
+    if changes:
+        parameters, is_unforced, at_first = len(forced.solution.amplitudes) + len(_SHAPE), onset == 1, unseen
+        unseen = np.linalg.matrix_rank(changes.switches.jumps) < changes.first.shape[1]
     notes = {
-        "no forcing improves the fit": point[3] == point[4],
-        f"no more reports than the {PARAMETERS} parameters": padded.mask.sum(1) <= PARAMETERS,
+        "no forcing improves the fit": is_unforced & ~unseen,
+        "its schedule does not show the effect of every forcing": unseen,
+        f"no more reports than the {parameters} parameters": padded.mask.sum(1) <= parameters,
         "one extreme rating dominates": _has_outlier(padded),
         "still improving at the last step": ~(forced.settled & unforced.settled),
         **{
@@ -126,7 +159,7 @@ def _statuses(padded: Padded, unforced: Found, forced: Found) -> np.ndarray:
             for axis, names in enumerate(_BOUNDS)
             for side, name in enumerate(names)
         },
-        "on a bound: onset at the first report, so no earlier rating shows whether it was forced": onset == 0,
+        "on a bound: onset at the first report, so no earlier rating shows whether it was forced": at_first,
         "the unforced fit is on a bound": np.isin(unforced.solution.point[:3], (0, 1)).any(0),
     }
     return sentences("fitted", notes)
