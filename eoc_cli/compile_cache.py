@@ -11,6 +11,8 @@ from typing import Any
 
 import platformdirs
 
+from eoc_jax.environment import PROGRAMS
+
 _FOLDER = "JAX_COMPILATION_CACHE_DIR"
 _FAILURE = "Error (?:reading|writing) persistent compilation cache"
 _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([^'/\\]+)'")
@@ -32,6 +34,8 @@ def enable() -> None:
             return
         os.environ[_FOLDER] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+    if "://" not in os.environ[_FOLDER]:
+        os.environ.setdefault(PROGRAMS, os.path.join(os.environ[_FOLDER], "programs"))
     heal_torn_entries()
 
 

@@ -1,17 +1,21 @@
 """The work behind `eoc run`, `eoc fit` and `eoc infer`, which differ only in their steps."""
 
 import argparse
-from collections.abc import Collection
+import threading
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
-from eoc_cli import options, posteriors, saved
+from eoc_cli import options, saved
 from eoc_cli.folder import SUMMARY, Content, Folder, open_folder
-from eoc_cli.pages import results
 from eoc_cli.records import read_json, reporting_damage
 from eoc_cli.saved import FITS, REPORT, SERIES, STUDY, Run
 from eoc_cli.status import BAD_INPUT, DONE, NOT_CONVERGED
 from eoc_cli.terminal import note, progress_bar, say
-from eoc_jax import InputError, fit
+from eoc_jax import Fits, InputError, Study, fit
+from eoc_jax.least_squares.options import check
+from eoc_jax.progress import Progress, silent
 from eoc_jax.study import fingerprint
 
 _TABLES = {"fit": FITS, "infer": SERIES}
@@ -23,7 +27,10 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
     keywords = {}
     if "fit" in steps:
         keywords["fit"] = options.fit_keywords(args)
+        check(run.study, **{name: x for name, x in keywords["fit"].items() if name != "device"})
     if "infer" in steps:
+        from eoc_cli import posteriors
+
         keywords["infer"] = options.infer_keywords(args)
         run.not_pooled = posteriors.not_poolable(run.study, keywords["infer"])
     run.options = {step: saved.plain_options(given) for step, given in keywords.items()}
@@ -36,14 +43,18 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         with_report = "report" in steps or REPORT in folder.files
         files = _carry_over(folder, run, pooled)
         folder.claim([SUMMARY, STUDY, *(name for step, name in _TABLES.items() if step in run.options)])
-        folder.claim([*(names[measure] for measure in pooled), *(results.names(run.study) if with_report else ())])
-        if "fit" in steps:
-            with progress_bar("Least squares") as progress:
-                run.fits = fit(run.study, **keywords["fit"], seed=run.seed, progress=progress)
-        for measure in pooled:
-            run.posteriors[measure], files[names[measure]] = posteriors.obtain(
-                folder, run.study, measure, keywords["infer"], run.seed, names[measure]
-            )
+        folder.claim(names[measure] for measure in pooled)
+        with _fitting(run.study, keywords.get("fit"), run.seed) as wait_for_fits:
+            if with_report:
+                from eoc_cli.pages import results
+
+                folder.claim(results.names(run.study))
+            for measure in pooled:
+                run.posteriors[measure], files[names[measure]] = posteriors.obtain(
+                    folder, run.study, measure, keywords["infer"], run.seed, names[measure]
+                )
+            if "fit" in steps:
+                run.fits = wait_for_fits()
         if with_report:
             with progress_bar("Report") as progress:
                 files |= results.build(run, progress)
@@ -57,6 +68,31 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         return DONE
     verdicts = [result.summary()["verdict"] for result in run.posteriors.values()]
     return NOT_CONVERGED if "not converged" in verdicts else DONE if verdicts else BAD_INPUT
+
+
+@contextmanager
+def _fitting(study: Study, keywords: dict[str, Any] | None, seed: int) -> Iterator[Callable[[], Fits]]:
+    """Least squares, beside the block's work. What this yields waits for the fits, under a progress bar."""
+    shown: list[Progress] = [silent]
+    ended = threading.Event()
+
+    def follow(stage: str, done: int, total: int) -> None:
+        if ended.is_set():
+            raise CancelledError
+        shown[-1](stage, done, total)
+
+    def wait() -> Fits:
+        assert work is not None
+        with progress_bar("Least squares") as progress:
+            shown.append(progress)
+            return work.result()
+
+    with ThreadPoolExecutor(1) as pool:
+        work = None if keywords is None else pool.submit(fit, study, **keywords, seed=seed, progress=follow)
+        try:
+            yield wait
+        finally:
+            ended.set()
 
 
 def _carry_over(folder: Folder, run: Run, pooled: list[str]) -> dict[str, Content]:

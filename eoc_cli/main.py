@@ -1,16 +1,18 @@
 """The `eoc` command. Each module in `COMMANDS` adds one subcommand, and imports its libraries only when run."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
 from functools import partial
-from importlib import metadata
 
 from eoc_cli import compile_cache, fit, infer, paper, plan, priors, reading, report, run, simulate
 from eoc_cli.status import BAD_INPUT, INTERRUPTED, PIPE_CLOSED
+from eoc_jax.environment import installed
 from eoc_jax.errors import InputError
 
 COMMANDS = (
@@ -46,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return BAD_INPUT
     _prepare_streams()
+    if argv is None:
+        _prepare_process()
     compile_cache.enable()
     try:
         status = args.run(args)
@@ -72,11 +76,20 @@ def build_parser() -> argparse.ArgumentParser:
     parser = strict(
         prog="eoc", description=_DESCRIPTION, epilog=_EPILOG, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--version", action="version", version=f"eoc {_version()}")
+    parser.add_argument("--version", action="version", version=f"eoc {installed('eoc')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", parser_class=strict)  # type: ignore[call-overload]
     for add in COMMANDS:
         add(commands)
     return parser
+
+
+def _prepare_process() -> None:
+    """Only where the command has the process to itself."""
+    # Imports and traces make millions of objects that stay, and Python would search them all again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # All matrices are small, and the threads of BLAS would spin on cores that have other work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _prepare_streams() -> None:
@@ -90,10 +103,3 @@ def _prepare_streams() -> None:
 def _is_closed_pipe(error: OSError) -> bool:
     on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
     return on_windows or isinstance(error, BrokenPipeError)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("eoc")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"

@@ -7,6 +7,7 @@ from typing import Any
 from eoc_cli import options, reading
 from eoc_cli.status import BAD_INPUT, DONE, NOT_CONVERGED
 from eoc_cli.terminal import progress_bar, say
+from eoc_jax.errors import InputError
 
 
 def add(commands: options.Commands) -> None:
@@ -54,6 +55,10 @@ def run(args: argparse.Namespace) -> int:
     from inference.paper.posterior import MODELS, Posteriors, converged
 
     study, keywords = options.read_study(args), options.infer_keywords(args)
+    if study.schedule:
+        raise InputError(
+            "The paper's analysis searches for one onset and one end. Leave out --schedule, or use eoc run."
+        )
     times, window = settings.timing(study), settings.onset_window(study, args.window)
     not_pooled = posteriors.not_poolable(study, keywords)
     stated = [dict(given) for given in (args.start, args.lower, args.upper)]

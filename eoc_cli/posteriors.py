@@ -15,7 +15,7 @@ from inference import Result, infer, load
 from inference.analysis import set_up
 from inference.model.data import prepare
 from inference.model.defaults import Structure
-from inference.results.storage import versions
+from inference.versions import versions
 
 
 def structure(keywords: dict[str, Any]) -> Structure:

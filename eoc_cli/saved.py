@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,10 @@ from eoc_cli.tables import csv_text
 from eoc_jax import Fits, InputError, Study
 from eoc_jax.least_squares.results import restore
 from eoc_jax.study import design_from, design_record, fingerprint
-from inference import Priors, Result, load
-from inference.results.storage import versions
+from inference.versions import versions
+
+if TYPE_CHECKING:
+    from inference import Result
 
 STUDY, FITS, SERIES, REPORT = "study.json", "fits.csv", "series.csv", "report.html"
 _SERIES_COLUMNS = ["prob_forced", *(x + end for x in "pmn" for end in ("", "_low", "_high")), "prob_still_on"]
@@ -37,7 +39,7 @@ class Run:
     versions: dict[str, str] = field(default_factory=versions)
     options: dict[str, dict[str, Any]] = field(default_factory=dict)
     fits: Fits | None = None
-    posteriors: dict[str, Result] = field(default_factory=dict)
+    posteriors: dict[str, "Result"] = field(default_factory=dict)
     not_pooled: dict[str, str] = field(default_factory=dict)
 
 
@@ -49,7 +51,7 @@ def posterior_names(study: Study) -> dict[str, str]:
 def plain_options(keywords: dict[str, Any]) -> dict[str, Any]:
     """Keywords as JSON holds them."""
     return {
-        name: value.to_dict() if isinstance(value, Priors) else "inf" if value == math.inf else value
+        name: value.to_dict() if hasattr(value, "to_dict") else "inf" if value == math.inf else value
         for name, value in keywords.items()
     }
 
@@ -103,8 +105,10 @@ def read_run(folder: Path) -> Run:
     return run
 
 
-def read_posteriors(folder: Path, study: Study, summary: dict[str, Any]) -> dict[str, Result]:
+def read_posteriors(folder: Path, study: Study, summary: dict[str, Any]) -> dict[str, "Result"]:
     """The posteriors that the summary lists."""
+    from inference import load
+
     names, found = posterior_names(study), {}
     with reporting_damage(folder / SUMMARY):
         for measure, entry in summary["measures"].items():

@@ -1,7 +1,8 @@
 """Closed forms, study tables, simulation and least squares for the evolution of confidence."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from eoc_jax.lazy import on_first_use
 
 if TYPE_CHECKING:
     from eoc_jax.curves import general, objective, subjective
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from eoc_jax.simulation import simulate
     from eoc_jax.study import Study
 
-# Names load on first use, so that reading a file does not wait for JAX.
 _HOMES = {
     "Covariate": "design",
     "Design": "design",
@@ -49,13 +49,4 @@ __all__ = [
     "simulate",
     "subjective",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

@@ -1,12 +1,16 @@
 """What XLA must be told for small loops to be fast on a CPU."""
 
 import functools
+import inspect
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
+
+from eoc_jax import programs
 
 Out = TypeVar("Out")
 Tree = TypeVar("Tree")
@@ -41,9 +45,24 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
     def jitted(on_cpu: bool) -> Callable[..., Out]:
         return jax.jit(function, compiler_options=cpu_options() if on_cpu else None)
 
+    kept: dict[Any, Callable[..., Out]] = {}
+    turn = threading.Lock()
+    # Its name says all about a function of a module, but not about one that was made from other values.
+    name = f"{function.__module__}.{getattr(function, '__qualname__', '<')}"
+    can_be_kept = "<" not in name and inspect.isfunction(function) and not function.__closure__
+
     @functools.wraps(function)
     def call(*arguments: Any) -> Out:
-        return jitted(default_device().platform == "cpu")(*arguments)
+        device = default_device()
+        leaves, structure = jax.tree.flatten(arguments)
+        is_inner = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
+        if is_inner or not (can_be_kept and programs.are_kept() and jax.devices() == [device]):
+            return jitted(device.platform == "cpu")(*arguments)
+        key = structure, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
+        with turn:
+            if key not in kept:
+                kept[key] = programs.obtain(repr([name, key]), function, arguments, [device], cpu_options)
+        return kept[key](*arguments)
 
     return call
 

@@ -5,7 +5,7 @@ import sys
 BLOCKED = """
 import sys, platformdirs
 platformdirs.user_cache_dir = blocked = lambda *_, **__: sys.argv[1]
-import inference
+import inference.arviz_compat
 assert platformdirs.user_cache_dir is blocked
 print(inference.arviz_compat.az.summary.__name__)
 """

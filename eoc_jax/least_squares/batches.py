@@ -1,6 +1,6 @@
 """Feed the compiled search: buckets of length, chunks of series, devices and threads."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -10,15 +10,19 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Int
 
+from eoc_jax import programs
 from eoc_jax.devices import cores
 from eoc_jax.least_squares.descent import Optimizer
 from eoc_jax.least_squares.linear import BLOCK
 from eoc_jax.least_squares.problem import Problem
-from eoc_jax.least_squares.search import Found, Settings, search
+from eoc_jax.least_squares.search import Found, Settings, explore, refine
 from eoc_jax.xla import cpu_options
 
 # Reports in the chunks that are prepared together, which bounds the memory whatever the size of the study.
 BATCH_REPORTS = 2**15
+
+Stage = Callable[..., Any]
+STAGES: tuple[Stage, ...] = (explore, refine)
 
 
 class Program(NamedTuple):
@@ -56,14 +60,14 @@ def batches(rows: Int[np.ndarray, " series"], program: Program) -> Iterator[Int[
 
 def solve(program: Program, problem: Problem, settings: Settings) -> tuple[Found, Found]:
     """Search a batch chunk by chunk, and return the unforced and the forced fits as NumPy arrays."""
-    executable, series = compiled(program), len(problem.log_fastest)
+    (exploring, refining), series = compiled(program), len(problem.log_fastest)
 
     def run(first: int) -> Any:
         # The last series fills the last chunk, so that every call has one shape.
         index = np.minimum(np.arange(first, first + program.chunk), series - 1)
         chunk = jax.tree.map(lambda x: x.T[index].astype(program.dtype), problem)
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, executable(chunk, settings))
+            return jax.tree.map(np.asarray, refining((chunk, exploring((chunk,), settings)), settings))
 
     # A call keeps one core busy and releases the interpreter's lock.
     threads = max(1, cores() // len(program.devices)) if program.on_cpu else 1
@@ -73,27 +77,37 @@ def solve(program: Program, problem: Problem, settings: Settings) -> tuple[Found
 
 
 @lru_cache(maxsize=32)
-def compiled(program: Program) -> jax.stages.Compiled:
-    """The search, compiled once for all threads and all later studies."""
-    with jax.enable_x64(True):
-        return sharded(program).lower(*arguments(program)).compile(cpu_options() if program.on_cpu else None)
+def compiled(program: Program) -> list[jax.stages.Compiled]:
+    """The stages, compiled side by side, and once for all threads and all later studies."""
+    # An optimiser is code of the user's.
+    identity = None if program.optimizer else repr(program)
+
+    def one(stage: Stage) -> jax.stages.Compiled:
+        function, shardings = sharded(stage, program)
+        name = identity and stage.__name__ + identity
+        with jax.enable_x64(True):
+            given = arguments(stage, program)
+            return programs.obtain(name, function, given, program.devices, cpu_options, in_shardings=shardings)
+
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(one, STAGES))
 
 
-def sharded(program: Program) -> Any:
-    """The search with the series shared out over the devices, which need not talk to each other."""
+def sharded(stage: Stage, program: Program) -> tuple[Callable[..., Any], tuple[NamedSharding, ...]]:
+    """A stage with the series shared out over the devices, which need not talk to each other."""
 
-    def series_first(problem: Problem, settings: Settings) -> Any:
-        return _transpose(search(_transpose(problem), settings, program.optimizer))
+    def series_first(arrays: tuple[Any, ...], settings: Settings) -> Any:
+        return _transpose(stage(*_transpose(arrays), settings, program.optimizer))
 
     series = PartitionSpec("series")
     mesh = Mesh(np.array(program.devices), ("series",))
     specs = (series, PartitionSpec())
     each = jax.shard_map(series_first, mesh=mesh, in_specs=specs, out_specs=series, check_vma=False)
-    return jax.jit(each, in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs))
+    return each, tuple(NamedSharding(mesh, spec) for spec in specs)
 
 
-def arguments(program: Program) -> tuple[Problem, Settings]:
-    """The shapes and types that the compiled search takes."""
+def arguments(stage: Stage, program: Program) -> tuple[tuple[Any, ...], Settings]:
+    """The shapes and types that a compiled stage takes."""
     reports = jax.ShapeDtypeStruct((program.chunk, program.length), program.dtype)
     each = jax.ShapeDtypeStruct((program.chunk,), program.dtype)
     count = jax.ShapeDtypeStruct((), np.int32)
@@ -101,8 +115,9 @@ def arguments(program: Program) -> tuple[Problem, Settings]:
     if program.switches_and_kinds:
         jumps = jax.ShapeDtypeStruct((program.chunk, *program.switches_and_kinds[::-1]), program.dtype)
         problem = problem._replace(switches=jax.ShapeDtypeStruct(jumps.shape[::2], program.dtype), jumps=jumps)
+    start = jax.ShapeDtypeStruct((program.chunk, 5), np.float32)
     return (
-        problem,
+        (problem,) if stage is explore else (problem, (start, start)),
         Settings(jax.ShapeDtypeStruct((), program.dtype), count, count, jax.ShapeDtypeStruct((5,), np.uint32)),
     )
 

@@ -1,4 +1,4 @@
-"""The compiled program: explore many starts in float32, then refine the best in the wanted precision.
+"""The two compiled programs: explore many starts in float32, then refine the best in the wanted precision.
 
 A lane is one start of one series. Lanes lie on the last axis, start after start, where a CPU vectorises them.
 """
@@ -22,6 +22,8 @@ REFINING_STEPS = 32
 # With less, float32 cannot solve for the amplitudes well enough to rank the starts.
 EXPLORING_RIDGE = 1e-5
 
+Starts = tuple[Point, Point]
+
 
 class Settings(NamedTuple):
     """The options that can change without compiling again."""
@@ -40,10 +42,10 @@ class Found(NamedTuple):
     settled: Bool[Array, " series"]
 
 
-def search(problem: Problem, settings: Settings, optimizer: Optimizer = None) -> tuple[Found, Found]:
+def refine(problem: Problem, starts: Starts, settings: Settings, optimizer: Optimizer) -> tuple[Found, Found]:
     """The unforced and the forced fit."""
     series = problem.time.shape[1]
-    start = _explore(problem, settings, optimizer).astype(problem.time.dtype)
+    start = jnp.concatenate(starts, axis=1).astype(problem.time.dtype)
     objective = Projected(_tile(problem, 2), settings.ridge)
     box = _box(jnp.arange(2 * series) >= series, start)
     best, settled = descend(objective, start, box, REFINING_STEPS, optimizer)
@@ -53,8 +55,8 @@ def search(problem: Problem, settings: Settings, optimizer: Optimizer = None) ->
     return unforced, where_lanes(forced.solution.objective < unforced.solution.objective, forced, unforced)
 
 
-def _explore(problem: Problem, settings: Settings, optimizer: Optimizer) -> Point:
-    """The best shape found for each series without forcing, then for each with it."""
+def explore(problem: Problem, settings: Settings, optimizer: Optimizer) -> Starts:
+    """The best shape found for each series without forcing, and with it."""
     series = problem.time.shape[1]
     objective = Projected(_tile(problem, STARTS), jnp.maximum(settings.ridge, EXPLORING_RIDGE))
     objective = jax.tree.map(lambda x: x.astype(jnp.float32), objective)
@@ -79,7 +81,7 @@ def _explore(problem: Problem, settings: Settings, optimizer: Optimizer) -> Poin
     corner = jnp.ones_like(objective.ridge, shape=(5, series))
     first = (corner, corner, corner[0] * jnp.inf)
     unforced, forced, _ = jax.lax.fori_loop(-settings.unforced_rounds, settings.forced_rounds, play_round, first)
-    return jnp.concatenate([unforced, forced], axis=1)
+    return unforced, forced
 
 
 def _box(forced: Bool[Array, " #lanes"], like: Point) -> Box:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from eoc_jax.progress import Progress, silent
-from inference.results.storage import replacing, versions
+from inference.results.storage import replacing
+from inference.versions import versions
 
 Job = dict[str, Any]
 Outcome = dict[str, Any]

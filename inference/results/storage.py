@@ -5,7 +5,6 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -16,26 +15,12 @@ import xarray as xr
 from eoc_jax.errors import InputError
 from eoc_jax.open_files import move
 from eoc_jax.study import IDENTITY, Study, design_from, design_record, fingerprint, labels
+from inference.versions import versions as versions
 
 FORMAT_VERSION = 2
-MODEL_VERSION = "2"  # Raise it when results change, so that a resumed run or plan computes them anew.
 _REQUIRED = {"posterior", "prior", "observed_data", "constant_data"}
 
 Groups = dict[str, xr.Dataset]
-
-
-def versions() -> dict[str, str]:
-    """The versions of the model and the packages that a result depends on."""
-
-    def version(name: str) -> str:
-        try:
-            return metadata.version(name)
-        except metadata.PackageNotFoundError:
-            return "not installed"
-
-    return {name: version(name) for name in ("eoc", "jax", "numpyro", "arviz", "optax", "numpy")} | {
-        "model": MODEL_VERSION
-    }
 
 
 @contextmanager

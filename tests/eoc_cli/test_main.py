@@ -52,6 +52,11 @@ def test_bad_usage_exits_2(eoc, words, message):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME is Linux's")
+def test_least_squares_load_nothing_of_the_posterior_or_the_report():
+    code = "import sys, eoc_cli.job; print({'arviz', 'jinja2', 'matplotlib', 'numpyro', 'xarray'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=Path(__file__).parents[2]) == "set()\n"
+
+
 @pytest.mark.parametrize("writable", [True, False])
 def test_the_compile_cache_is_used_only_where_it_can_be_written(tmp_path, monkeypatch, writable):
     if not writable:

@@ -6,6 +6,7 @@ import sys
 import jax
 import numpy as np
 import pandas as pd
+import pytest
 
 from eoc_jax import fit, simulate
 from eoc_jax.least_squares import batches
@@ -13,7 +14,7 @@ from eoc_jax.least_squares import batches
 
 def test_a_second_study_with_other_options_is_not_traced_again(short_fits, monkeypatch):
     traces = []
-    monkeypatch.setattr(batches, "search", lambda *arguments: traces.append(arguments))
+    monkeypatch.setattr(batches, "sharded", lambda *arguments: traces.append(arguments))
     table = fit(simulate(people=75, reports=(8, 15), seed=5)[0], effort=2, ridge=0.01, seed=3).to_frame()
     assert table["sse"].count() == 75
     assert not traces
@@ -52,7 +53,7 @@ import jax, eoc_jax
 from eoc_jax.least_squares import batches
 eoc_jax.fit(eoc_jax.simulate(people=60)[0]).to_frame().to_csv({str(tmp_path / "fits.csv")!r})
 program = batches.Program(16, False, jax.numpy.dtype("float64"), None, tuple(jax.devices()))
-assert batches.compiled(program).input_shardings[0][0].time.shard_shape((48, 16)) == (16, 16)
+assert all(x.input_shardings[0][0][0].time.shard_shape((48, 16)) == (16, 16) for x in batches.compiled(program))
 assert batches.compiled.cache_info().misses == 1
 """
     environment = {**os.environ, "JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
@@ -63,9 +64,13 @@ assert batches.compiled.cache_info().misses == 1
     np.testing.assert_allclose(sharded[numbers], single[numbers], rtol=1e-6, atol=1e-9)
 
 
-def test_lowers_for_cuda_without_a_host_callback(x64):
-    program = batches.Program(32, True, np.dtype("float64"), None, tuple(jax.devices()[:1]))
-    exported = jax.export.export(batches.sharded(program), platforms=["cuda"])(*batches.arguments(program))
+@pytest.mark.parametrize("stage", batches.STAGES)
+@pytest.mark.parametrize("schedule", [(), (4, 2)])
+def test_lowers_for_cuda_without_a_host_callback(x64, stage, schedule):
+    program = batches.Program(32, True, np.dtype("float64"), None, tuple(jax.devices()[:1]), schedule)
+    function, shardings = batches.sharded(stage, program)
+    exporter = jax.export.export(jax.jit(function, in_shardings=shardings), platforms=["cuda"])
+    exported = exporter(*batches.arguments(stage, program))
     assert exported.platforms == ("cuda",)
     assert "stablehlo.while" in exported.mlir_module()
     calls = re.findall(r"custom_call @([\w.]+)", exported.mlir_module())
