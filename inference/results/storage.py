@@ -15,6 +15,8 @@ import xarray as xr
 from eoc_jax.errors import InputError
 from eoc_jax.open_files import move
 from eoc_jax.study import IDENTITY, Study, design_from, design_record, fingerprint, labels
+from inference.results import netcdf
+from inference.results.rounding import rounded
 from inference.versions import versions as versions
 
 FORMAT_VERSION = 2
@@ -71,15 +73,8 @@ def attributes(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def save(path: Path, groups: Groups, record: Mapping[str, Any]) -> None:
-    """Write atomically, with checksums so that damage is found."""
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes(record)), **groups})
-    checked = {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": True}
-    encoding = {
-        f"/{name}": {key: checked for key, x in group.data_vars.items() if x.dtype.kind in "fi"}
-        for name, group in groups.items()
-    }
-    # Built in memory, because HDF5 does not survive a full disk cleanly.
-    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+    """Write atomically, without the digits that mean nothing."""
+    content = netcdf.to_bytes(rounded(groups), attributes(record))
     with replacing(path) as temporary:
         temporary.write_bytes(content)
 

@@ -9,6 +9,7 @@ import pytest
 
 import eoc_jax
 import inference
+from inference.results.rounding import rounded
 
 FIXTURES = sorted((Path(__file__).parents[1] / "saved").glob("*.nc"))
 
@@ -30,7 +31,7 @@ def test_results_of_every_release_open_whole(path):
     assert len(az.summary(az.from_netcdf(path), var_names=["prevalence", "p_pop", "m_pop", "n_pop"])) == 4
 
 
-def test_saving_and_loading_change_nothing(tmp_path):
+def test_saving_and_loading_only_round(tmp_path):
     result = inference.infer(eoc_jax.simulate(people=5)[0], draws=25, max_draws=25, chains=2)
     result.save(tmp_path / "new" / "result.nc")
     loaded = inference.load(tmp_path / "new" / "result.nc")
@@ -44,7 +45,7 @@ def test_saving_and_loading_change_nothing(tmp_path):
         "prior_predictive",
         "observed_data",
     ):
-        assert loaded.idata[group].equals(result.idata[group])
+        assert loaded._groups[group].identical(rounded(result._groups)[group])
     pd.testing.assert_frame_equal(loaded.study.to_frame(), result.study.to_frame())
 
 
