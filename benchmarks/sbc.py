@@ -38,7 +38,7 @@ POPULATION = (
     "relaxation_time_pop",
     "noise_pop",
     "drift_share_pop",
-    "wild_chance",
+    "shift_chance",
     "shift_size",
     "item_sd",
     "trend_pop",

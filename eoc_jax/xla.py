@@ -20,6 +20,11 @@ Tree = TypeVar("Tree")
 CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
 # XLA leaves half of the widest vector registers unused unless asked, and its older emitters compile faster.
 _WANTED = CPU_OPTIONS | {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
+# A sum over the first axis is ten times as fast in a plain loop as in a tree, or in the library that XLA prefers.
+_WANTED |= {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": CPU_OPTIONS["xla_disable_hlo_passes"] + ",tree_reduction_rewriter",
+}
 _TIGHT_SCAN_TRIED = ((0, 10), (0, 12))
 
 

@@ -27,7 +27,7 @@ from inference.sampling.chains import Sampler, Sweeps
 from inference.sampling.convergence import Budget, check_budget, until_converged
 from inference.sampling.nuts import Nuts
 from inference.sampling.sweep import Draw
-from inference.sampling.workers import running_on, stacked
+from inference.sampling.workers import running_on
 
 PRIOR_DRAWS = 500
 
@@ -84,7 +84,8 @@ def infer(
     def sweeps() -> Sweeps:
         if isinstance(sampler, Sweeps):
             return sampler
-        (own := Sweeps(data, prior, chains, for_rest, available)).warm_up(progress)
+        (own := Sweeps(data, prior, chains, for_rest, available)).compile()
+        own.learn(run.draws)
         return own
 
     with running_on(available[0]):
@@ -93,8 +94,9 @@ def infer(
             if kernel == "nuts"
             else Sweeps(data, prior, chains, for_chains, available)
         )
+        progress("Compiling the sampler", 0, 0)
+        sampler.compile()
         run = until_converged(sampler, budget, watch, progress)
-        given_up = [describe_population(stacked([stacked([state])]), data, prior) for state in sampler.given_up]
         progress("Drawing each person's parameters", 0, 0)
         described = describe(run.draws, data, prior, for_rest)
         evidence = weigh(run, described.terms, sweeps, data, prior, for_rest, progress) if forcing else None
@@ -104,14 +106,14 @@ def infer(
             ),
             "posterior_predictive": variables.predictive(described, prepared),
             "background": variables.background(described, prepared),
-            "log_likelihood": variables.log_likelihood(run.draws, prepared),
+            "log_likelihood": variables.log_likelihood(described, prepared),
             "sample_stats": variables.sample_stats(run.draws, described, prepared),
             **prior_groups(prepared, prior, structure, for_rest),
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }
     summary = summarise(groups, run.convergence, evidence, prepared, prior)
-    summary["warnings"] = cautions(summary, groups, evidence, prepared, sampler.divergences, given_up)
+    summary["warnings"] = cautions(summary, groups, evidence, prepared, sampler.divergences)
     options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict()}
     record = {
         "options": options | {"end": "inf" if end == math.inf else end},

@@ -1,59 +1,29 @@
-"""The Bayes factor by bridge sampling between the models with and without forcing (Meng and Wong, 1996).
-
-The two share everything but the forcing. Give the model without it a forcing that does nothing, drawn from a
-mixture fitted to the posterior, and both live on one space. Each draw's weight is the ratio of their densities.
-"""
+"""The Bayes factor from the weights of draws with and without forcing: by bridge sampling, or else as a bound."""
 
 import math
 
-import jax
-import numpy as np
-from jaxtyping import Float
 from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.special import expit, logsumexp
 
 from inference import arviz_compat
 from inference.evidence.factor import LARGEST, BayesFactor
-from inference.evidence.proposal import Proposal
-from inference.model.data import Data
-from inference.model.defaults import Prior
-from inference.sampling.gain import log_gains, with_forcings
-from inference.sampling.shared import Information
-from inference.sampling.state import State
+from inference.evidence.gains import Weights
 
-METHOD = "bridge sampling"
-_DRAWS = 200  # A chain, from the posterior.
-_TRIES = 3  # Forcings for each draw of the model without forcing.
+METHOD, BOUND_METHOD = "bridge sampling", "importance sampling"
+BEYOND_DOUBT = 1000.0  # More draws would not change what so large a factor says.
 _FEWEST_SHARED = 8  # Draws in which the two sides must overlap.
 _LARGEST_ERROR = 0.5
+_ONE_IN = 20
 
-Weights = Float[np.ndarray, "chain draw"]
 
-
-def estimate(
-    forced: State,
-    unforced: State,
-    proposal: Proposal,
-    information: Information,
-    data: Data,
-    prior: Prior,
-    rng: np.random.Generator,
-) -> BayesFactor | None:
-    """From draws of both models, with the axes `(chain, draw, ...)`. The proposal must not be fitted to these."""
-    chosen = np.unique(np.linspace(0, forced.population.shape[1] - 1, _DRAWS).astype(int))
-    forced = jax.tree.map(lambda x: x[:, chosen], forced)
-    chains, count = unforced.population.shape[:2]
-    unforced = with_forcings(unforced, proposal.rows, proposal.mixture.draw((chains, count * _TRIES), rng))
-
-    def log_weights(states: State, has_forcing: bool) -> Weights:
-        forcings = states.population[..., proposal.rows].astype(float)
-        return log_gains(states, has_forcing, information, data, prior) + proposal.log_weight(forcings)
-
-    return combine(log_weights(forced, True), log_weights(unforced, False))
+def bound(without: Weights) -> BayesFactor:
+    """The weights' mean is unbiased. By Markov's inequality, a twentieth of it is too high at most 1 time in 20."""
+    found = logsumexp(without) - math.log(without.size * _ONE_IN)
+    return BayesFactor(LARGEST if found >= math.log(LARGEST) else max(math.exp(found), 1 / LARGEST), None, BOUND_METHOD)
 
 
 def combine(with_forcing: Weights, without: Weights) -> BayesFactor | None:
-    """Solve the bridge's equation for log weights from each side. None where the sides hardly overlap."""
+    """Solve Meng and Wong's equation for log weights from each side. None where the sides hardly overlap."""
     balance = math.log(with_forcing.size / without.size)
 
     def shares(log_factor: float) -> tuple[Weights, Weights]:

@@ -9,49 +9,57 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import logsumexp
 
+from eoc_jax.xla import stored
 from inference import arviz_compat
 from inference.evidence.factor import BayesFactor
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.model.links import normal_cdf
-from inference.sampling.likelihood import mixture
-from inference.sampling.state import population_of, strength_of
+from inference.sampling.cases import either
+from inference.sampling.state import Reading
 from inference.sampling.sweep import Draw
 
 METHOD = "Savage-Dickey"
-_LARGEST_ERROR = 0.2
+_LARGEST_ERROR = 0.15
 
-_NODES = np.linspace(-5.0, 4.0, 46)
-_LOG_WEIGHTS = -0.5 * _NODES**2 - logsumexp(-0.5 * _NODES**2)
+_NODES = np.linspace(-4.5, 4.0, 35, dtype=np.float32)
+_LOG_WEIGHTS = np.float32(-0.5 * _NODES**2 - logsumexp(-0.5 * _NODES**2))
 
 
 class Terms(NamedTuple):
-    """One draw's log estimate of 1 / BF, and the most that any draw could have given in its place."""
+    """For each of the `questions`: one draw's log estimate of 1 / BF, and the most that it could have been."""
 
-    log_term: Float[Any, "..."]
-    log_most: Float[Any, "..."]
+    log_term: Float[Any, "*draws questions"]
+    log_most: Float[Any, "*draws questions"]
+
+
+def questions(prior: Prior) -> Float[np.ndarray, "questions conditions"]:
+    """Whose forcing is in question: anyone's and, where there are several conditions, each one's."""
+    each = np.eye(prior.conditions, dtype=np.float32)
+    return np.vstack([each.sum(0), *each]) if prior.conditions > 1 else each
 
 
 def terms_of(draw: Draw, data: Data, prior: Prior) -> Terms:
-    """The likelihood with no one forced, over its integral along the prevalence, all else held.
+    """The likelihood with none of those forced, over its integral along their prevalence, with all else held.
 
-    The posterior mean of that ratio is 1 / BF. With conditions, the integral runs along their mean.
+    The posterior mean of that ratio is 1 / BF.
     """
-    rows, population = prior.index("prevalence"), draw.state.population
-    apart = population[rows] - population[rows].mean()
-    mean_sd = 1 / jnp.sqrt(prior.precision[np.ix_(rows, rows)].sum())
+    rows, (point, log_ratio, _) = prior.index("prevalence"), draw.weighed
+    precision, everyone = prior.precision[np.ix_(rows, rows)], jnp.ones_like(data.real)
 
-    def probit_at(node: Array) -> Array:
-        moved = population_of(population.at[rows].set(apart + mean_sd * node), prior)
-        return strength_of(moved, draw.state.groups, data, prior).probit
+    def along(asked: Float[Array, " conditions"]) -> Terms:
+        # The prior on the line through this draw on which those prevalences move together.
+        pull = precision @ asked
+        nodes = _NODES / jnp.sqrt(pull @ asked) - (pull @ point[rows]) / (pull @ asked)
+        points = point + nodes[:, None] * jnp.zeros_like(point).at[rows].set(asked)
+        probits = stored(jax.vmap(lambda x: Reading(draw.state._replace(population=x), data, prior).probit())(points))
+        parts = [stored(either(x, probits, everyone)[0]) for x in (log_ratio, -50 * everyone)]
+        return Terms(*(-jax.nn.logsumexp(_LOG_WEIGHTS + x @ (data.real * asked[data.condition])) for x in parts))
 
-    probits = jax.vmap(probit_at)(jnp.asarray(_NODES))
-    parts = mixture(draw.log_ratio, probits, 1 + 0 * data.real)[0], jnp.log(normal_cdf(-probits))
-    return Terms(*(-jax.nn.logsumexp(_LOG_WEIGHTS + (x * data.real).sum(1)) for x in parts))
+    return jax.vmap(along)(jnp.asarray(questions(prior)))
 
 
 def estimate(terms: Terms, effective_draws: float) -> BayesFactor:
-    """Average the terms. Strong evidence rests on draws too rare to be met, and gives only a rough bound."""
+    """Average one question's terms. Strong evidence rests on draws too rare to be met, and gives only a rough bound."""
     log_term = np.asarray(terms.log_term, float)
     log_mean = float(logsumexp(log_term) - math.log(log_term.size))
     relative = np.exp(log_term - log_mean)

@@ -11,11 +11,11 @@ from jaxtyping import Bool, Float, Int
 from eoc_jax.errors import InputError
 from eoc_jax.study import Study
 from eoc_jax.units import Units
+from inference.model.design import Term, design_of
 from inference.model.scale import Scale, scale_of
 
 FEWEST_TIMES = 3
 FEWEST_SERIES = 3
-MOST_CONDITIONS = 12
 MOST_ITEMS = 64  # Beyond this, neighbouring reports share an item, and the cost stays linear in the reports.
 _SMALLEST = 16  # Less would be no faster, and small studies then share one compiled program.
 USED = "used"
@@ -41,7 +41,9 @@ class Data:
         later: Those of them that are not the first of their series.
         item: Which item each slot is.
         real: 0 for a series that is padding.
-        groups: The padded number of groups, and 0 where the model has no group level.
+        design: The design matrix of conditions and covariates.
+        switches, jumps: When a known schedule changes each kind's level, and by how much. Empty without one.
+        groups, persons: The padded number of groups, and of people where some have several series. Else 0.
     """
 
     time: PerReport
@@ -54,7 +56,12 @@ class Data:
     real: PerSeries
     condition: Int[Any, " series"]
     group: Int[Any, " series"]
+    person: Int[Any, " series"]
+    design: Float[Any, "rows series"]
+    switches: Float[Any, "switches series"]
+    jumps: Float[Any, "switches kinds series"]
     groups: int = field(metadata={"static": True})
+    persons: int = field(metadata={"static": True})
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,7 @@ class Prepared:
         cells: The slot and the series of each used report, in the study's order.
         conditions: Their names; empty where there are fewer than two.
         groups: A row a group, with its `group` and `condition`; empty where no two people share a group.
+        dose: The range of the schedule's levels, which the model counts as 1.
     """
 
     study: Study
@@ -77,6 +85,13 @@ class Prepared:
     cells: tuple[Int[np.ndarray, " reports"], Int[np.ndarray, " reports"]]
     conditions: tuple[str, ...]
     groups: pd.DataFrame
+    terms: tuple[Term, ...]
+    dose: float
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The named kinds of forcing, if any."""
+        return self.study.schedule.kinds if self.study.schedule else ()
 
     @property
     def used(self) -> Int[np.ndarray, " used"]:
@@ -112,7 +127,9 @@ def prepare(study: Study, step: float | None = None) -> Prepared:
     low, high = study.stated_scales.get(measure, (value.min(), value.max()))
     scale = scale_of(value, (float(low), float(high)), step)
     units = _units(study, status == USED, scale)
-    condition, conditions = _conditions(series)
+    person = pd.factorize(study.person[used])[0]
+    design = design_of(series, None if study.covariates is None else study.covariates.iloc[used], person)
+    switches, jumps, dose = _schedule(study, used, units)
     group, groups = _groups(series)
 
     cells = _cells(time, series["reports"].to_numpy())
@@ -125,7 +142,7 @@ def prepare(study: Study, step: float | None = None) -> Prepared:
         return filled
 
     def padded(values: np.ndarray) -> np.ndarray:
-        return np.pad(values, (0, shape[1] - len(used)))
+        return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, shape[1] - len(used))])
 
     times = pd.DataFrame(grid(units.to_unit(time, "time"), np.nan)).ffill().bfill().fillna(0.0).to_numpy()
     below, above = (units.to_unit(bound, "rating") for bound in scale.interval(value))
@@ -139,11 +156,16 @@ def prepare(study: Study, step: float | None = None) -> Prepared:
         later=mask & (mask.cumsum(0) > 1),
         item=np.eye(items)[np.arange(shape[0]) * items // shape[0]],
         real=padded(np.ones(len(used))),
-        condition=padded(condition),
+        condition=padded(design.condition),
         group=padded(group),
+        person=padded(person),
+        design=padded(design.matrix),
+        switches=padded(switches),
+        jumps=padded(jumps),
         groups=bucket(len(groups), 8),
+        persons=bucket(int(person.max()) + 1, 8) if person.max() + 1 < len(used) else 0,
     )
-    return Prepared(study, data, units, scale, status, cells, conditions, groups)
+    return Prepared(study, data, units, scale, status, cells, design.conditions, groups, design.terms, dose)
 
 
 def padded_shape(slots: int, series: int) -> tuple[int, int]:
@@ -187,16 +209,19 @@ def _units(study: Study, used: np.ndarray, scale: Scale) -> Units:
     return Units(float(origin), float(np.median(last) - origin), (low + high) / 2, float(high - low) or 1.0)
 
 
-def _conditions(series: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
-    if "condition" not in series or series["condition"].nunique() < 2:
-        return np.zeros(len(series), int), ()
-    code, names = pd.factorize(series["condition"])
-    if len(names) > MOST_CONDITIONS:
+def _schedule(study: Study, used: np.ndarray, units: Units) -> tuple[np.ndarray, np.ndarray, float]:
+    """The switches and the jumps, with the series last, and the level that counts as 1."""
+    if study.schedule is None:
+        return np.zeros((0, len(used))), np.zeros((0, 1, len(used))), 1.0
+    times, jumps = (x[used] for x in study.switches())
+    if not jumps[np.isfinite(times)].any():
         raise InputError(
-            f"The condition column has {len(names)} different values, and the model compares at most "
-            f"{MOST_CONDITIONS}. If they are discussion groups, name that column as the group."
+            f"The schedule {study.schedule.column} never changes between one person's reports, and forcing shows "
+            "only as a change. If it differs between people, name it as the condition or as a covariate."
         )
-    return code, tuple(names)
+    levels = jumps.cumsum(1)
+    dose = float(max(levels.max(), 0) - min(levels.min(), 0))
+    return units.to_unit(times.T, "time"), jumps.transpose(1, 2, 0) / dose, dose
 
 
 def _groups(series: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:

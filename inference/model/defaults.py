@@ -13,12 +13,20 @@ from eoc_jax.errors import InputError
 from eoc_jax.units import Units
 from inference.model.data import Prepared
 from inference.model.links import Limits
-from inference.model.parameters import CONDITION_CORRELATION, IN_SPACINGS, PARAMETERS, Parameter, names
+from inference.model.parameters import (
+    CONDITION_CORRELATION,
+    IN_SPACINGS,
+    PARAMETERS,
+    PER_LEVEL,
+    SAME_PERSON,
+    Parameter,
+    names,
+)
 from inference.model.priors import Priors, Range, is_number
 
 SMALLEST_P = 0.05
 LOWEST_FLOOR = 0.003
-FLOOR_SHARE = 0.7
+FLOOR_SHARE = 0.6
 
 _Z95 = float(ndtri(0.975))
 _NOTHING = -30.0  # The logarithm of a spread that is absent.
@@ -45,6 +53,7 @@ class Prior:
         centre, spread: Of each entry before its link.
         precision: Of the vector. It ties the conditions together.
         allowed: For each condition, 1, or 0 in the model where no one in it is forced.
+        layout: The name of each entry. `p_pop` runs over the kinds of forcing, and within each over the conditions.
         fixed: The parameters with a spread of 0.
         smooth: Whether the forcing is switched by a sigmoid.
     """
@@ -54,9 +63,14 @@ class Prior:
     precision: Float[Any, "population population"]
     limits: Limits
     allowed: Float[Any, " conditions"]
-    conditions: int = field(metadata={"static": True})
+    layout: tuple[str, ...] = field(metadata={"static": True})
     fixed: frozenset[str] = field(metadata={"static": True})
     smooth: bool = field(metadata={"static": True})
+
+    @property
+    def conditions(self) -> int:
+        """Their number, which is 1 in a study without any."""
+        return self.layout.count("prevalence")
 
     @property
     def split(self) -> bool:
@@ -70,7 +84,7 @@ class Prior:
 
     def index(self, *wanted: str) -> np.ndarray:
         """Where these parameters stand in the vector."""
-        return np.flatnonzero(np.isin(_layout(self.conditions), wanted))
+        return np.array([entry for entry, name in enumerate(self.layout) if name in wanted], np.int32)
 
     def free(self, *wanted: str) -> np.ndarray:
         """Where those of them stand that are not fixed."""
@@ -79,28 +93,33 @@ class Prior:
 
 def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Prior:
     """Combine the defaults, the user's priors and the study's design."""
-    _check(structure, priors)
+    _check(structure, priors, prepared)
     limits, fixed = _limits(prepared, priors, structure), _fixed(prepared, priors, structure)
 
     def normal(row: Parameter) -> Range:
         if row.name in fixed:
             return fixed[row.name], 0.0
         if row.key and (ends := getattr(priors, row.key)):
-            return _from_user(row, ends, prepared.units, limits)
+            return _from_user(
+                row, np.array(ends) * (prepared.dose if row.name in PER_LEVEL else 1), prepared.units, limits
+            )
         return float(row.centre) + math.log(limits.spacing) * (row.name in IN_SPACINGS), float(row.spread)
 
     conditions = max(len(prepared.conditions), 1)
-    layout = np.array(_layout(conditions))
-    correlation = np.equal.outer(layout, layout) * [CONDITION_CORRELATION.get(name, 0.0) for name in layout]
+    counts = {"condition": conditions, "term": len(prepared.terms), "population": 1}
+    entries = [
+        (name, kind)
+        for name in names("condition", "term", "population")
+        for kind in range(max(len(prepared.kinds), 1) if name == "p_pop" else 1)
+        for _ in range(counts[PARAMETERS[name].level])
+    ]
+    correlation = np.array([[(a == b) * CONDITION_CORRELATION.get(a[0], 0.0) for b in entries] for a in entries])
     np.fill_diagonal(correlation, 1.0)
+    layout = tuple(name for name, _ in entries)
     centre, spread = np.array([normal(PARAMETERS[name]) for name in layout]).T
     allowed = np.full(conditions, float(structure.forcing))
     precision, smooth = np.linalg.inv(correlation), structure.width != 0
-    return Prior(centre, spread, precision, limits, allowed, conditions, frozenset(fixed), smooth)
-
-
-def _layout(conditions: int) -> list[str]:
-    return [name for name in names("condition") for _ in range(conditions)] + list(names("population"))
+    return Prior(centre, spread, precision, limits, allowed, layout, frozenset(fixed), smooth)
 
 
 def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
@@ -116,7 +135,7 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
         shortest,
         np.nan if structure.end is None else units.to_unit(structure.end, "time"),
         *periods,
-        max(_smallest_p(priors, units), 1e-6),
+        max(_smallest_p(priors, units, prepared.dose), 1e-6),
         _floor(prepared, priors),
     )
     return Limits(*map(np.float64, limits))
@@ -132,8 +151,11 @@ def _floor(prepared: Prepared, priors: Priors) -> float:
     return max(prepared.units.to_unit(max(floor, prepared.scale.step / math.sqrt(12)), "points"), LOWEST_FLOOR)
 
 
-def _check(structure: Structure, priors: Priors) -> None:
+def _check(structure: Structure, priors: Priors, prepared: Prepared) -> None:
     width, onset, end = structure.width, structure.onset, structure.end
+    times = {"onset": onset, "end": end, "a prior for m": priors.m, "a prior for duration": priors.duration}
+    if prepared.study.schedule and (given := [name for name, value in times.items() if value is not None]):
+        raise InputError(f"The schedule gives the times of the forcing, and so does {given[0]}. Keep one of them.")
     if width != "estimate" and not (is_number(width) and float(width) >= 0):
         raise InputError(f"width is {width!r}. Use 0 for a step, a positive time for a sigmoid, or 'estimate'.")
     if onset is not None and not is_number(onset):
@@ -147,11 +169,11 @@ def _check(structure: Structure, priors: Priors) -> None:
         raise InputError(f"The width has a prior but is fixed at {width}. Set width to 'estimate'.")
 
 
-def _smallest_p(priors: Priors, units: Units) -> float:
-    reach = units.to_unit(max(map(abs, priors.p)), "points") if priors.p else math.inf
+def _smallest_p(priors: Priors, units: Units, dose: float) -> float:
+    reach = units.to_unit(dose * max(map(abs, priors.p)), "points") if priors.p else math.inf
     if priors.smallest_p is None:
         return min(SMALLEST_P, reach / 5)
-    smallest = units.to_unit(priors.smallest_p, "points")
+    smallest = units.to_unit(dose * priors.smallest_p, "points")
     if smallest >= min(reach, 1.0):
         raise InputError(
             f"smallest_p is {priors.smallest_p:g}, which rules out every p that its prior or the rating scale "
@@ -160,9 +182,9 @@ def _smallest_p(priors: Priors, units: Units) -> float:
     return smallest
 
 
-def _from_user(row: Parameter, ends: Range, units: Units, limits: Limits) -> Range:
+def _from_user(row: Parameter, ends: np.ndarray, units: Units, limits: Limits) -> Range:
     """The normal distribution, before the link, that puts 95% between these ends."""
-    unit_ends = units.to_unit(np.array(ends), row.unit) if row.unit else np.array(ends)
+    unit_ends = units.to_unit(ends, row.unit) if row.unit else ends
     with jax.enable_x64(True):
         low, high = map(float, row.link(limits).inv(unit_ends))
     return (low + high) / 2, (high - low) / (2 * _Z95)
@@ -173,14 +195,18 @@ def _fixed(prepared: Prepared, priors: Priors, structure: Structure) -> dict[str
     fixed = {"p_variation" if priors.p_sd else "p_sd": _NOTHING}
     if structure.width != "estimate":
         fixed["width"] = math.log(prepared.units.to_unit(structure.width, "duration") or 1.0)
-    if structure.onset is not None:
+    if structure.onset is not None or prepared.study.schedule:
         fixed |= {"m_pop": 0.0, "onset_sd": _NOTHING, "group_onset_sd": _NOTHING}
-    if structure.end is not None:
+    if structure.end is not None or prepared.study.schedule:
         fixed |= {"duration_pop": 0.0, "end_sd": _NOTHING}
+    if prepared.study.schedule or structure.end == math.inf:
+        fixed["linger"] = _NOTHING
     if not structure.split_damping:
         fixed["damping_contrast"] = 0.0
     if not prepared.data.groups:
         fixed |= dict.fromkeys(("group_chance_sd", "group_onset_sd", "group_drift"), _NOTHING)
+    if not prepared.data.persons:
+        fixed |= {row.name: _NOTHING for row in SAME_PERSON}
     return fixed
 
 

@@ -1,114 +1,166 @@
 """The two distributions that NumPyro lacks for this model."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
-from jax.scipy.special import log_ndtr, ndtri
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 from numpyro.distributions import constraints
 
-from inference.model.equations import Noise
-from inference.model.links import Scalar, Values, normal_cdf
+from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.model.links import Values
 from inference.model.scale import Scale
 
 UNKNOWN = -1
-_TINY = 1e-30
+_TINY = 1e-35
+_NEVER = -1e6  # The log of a chance of 0, kept finite for the gradient's sake.
 
 Cells = tuple[Int[Any, " reports"], Int[Any, " reports"]]
 
 
-class Indicator(dist.Distribution):
-    """Bernoulli, with a third value, `UNKNOWN`, that leaves it to `Ratings` to sum over the two."""
+class Choice(dist.Distribution):
+    """Categorical, with one more value, `UNKNOWN`, that leaves it to `Ratings` to sum over the others."""
 
-    arg_constraints = {"probs": constraints.unit_interval}  # noqa: RUF012
-    support = constraints.integer_interval(UNKNOWN, 1)
+    arg_constraints = {"probs": constraints.simplex}  # noqa: RUF012
 
-    def __init__(self, probs: Values) -> None:
+    def __init__(self, probs: Float[Array, "... options"]) -> None:
         self.probs = probs
-        super().__init__(jnp.shape(probs), validate_args=False)
+        super().__init__(jnp.shape(probs)[:-1], validate_args=False)
+
+    @constraints.dependent_property(is_discrete=True, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        """`UNKNOWN`, or the number of an option."""
+        return constraints.integer_interval(UNKNOWN, self.probs.shape[-1] - 1)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        return dist.Bernoulli(self.probs).sample(key, sample_shape)
+        return dist.Categorical(self.probs, validate_args=False).sample(key, sample_shape)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return jnp.log(jnp.where(value == UNKNOWN, 1.0, jnp.where(value == 1, self.probs, 1 - self.probs)))
+        chosen = jnp.expand_dims(value, -1) == jnp.arange(self.probs.shape[-1])
+        return jnp.log(jnp.where(value == UNKNOWN, 1.0, (chosen * self.probs).sum(-1)))
+
+    def given(self, value: Any) -> Float[Array, "options ..."]:
+        """The probability of each option, once this much is known."""
+        value = jnp.expand_dims(value, -1)
+        return jnp.moveaxis(jnp.where(value == UNKNOWN, self.probs, value == jnp.arange(self.probs.shape[-1])), -1, 0)
+
+
+class Hidden(NamedTuple):
+    """A draw of what `Ratings` sums over, and for each person what being forced adds to their log probability."""
+
+    forced: Bool[Array, " people"]
+    shift_at: Int[Array, " people"]
+    latent: Float[Array, " reports"]
+    wildness: Float[Array, " reports"]
+    log_ratio: Float[Array, " people"]
+    prob_forced: Float[Array, " people"]
 
 
 class Ratings(dist.Distribution):
-    """Each rating is its person's course plus noise that is now and then wild, as reported on the scale.
+    """Each rating is its person's course, their shift once they have made it, and Student's t noise, as reported.
 
-    `course` holds everyone's if unforced and if forced, and `forced` the probability of the second. Where that is
-    neither 0 nor 1, a rating's probability is given that person's earlier ones, so that their product is exact.
+    `course` holds everyone's if unforced and if forced, and `forced` the probability of each. `shift_at` holds that of
+    no shift, and of a shift just before each later slot. Where these are not all 0 or 1, a rating's probability is
+    given that person's earlier ones, so that their product is exact.
     """
 
     arg_constraints: dict = {}  # noqa: RUF012
     support = constraints.real
-    pytree_data_fields = ("course", "forced", "noise", "wild_chance", "cells")
+    pytree_data_fields = ("course", "forced", "shift", "shift_at", "noise", "cells")
     pytree_aux_fields = ("scale",)
 
     def __init__(
         self,
         course: Float[Array, "2 slots people"],
-        forced: Float[Array, " people"],
-        noise: Noise,
-        wild_chance: Scalar,
+        forced: Float[Array, "2 people"],
+        shift: Float[Array, " people"],
+        shift_at: Float[Array, "slots people"],
+        noise: Float[Array, " people"],
         scale: Scale,
         cells: Cells,
     ) -> None:
-        self.course, self.forced, self.noise, self.wild_chance = course, forced, noise, wild_chance
-        self.scale, self.cells = scale, cells
+        self.course, self.forced, self.shift, self.shift_at = course, forced, shift, shift_at
+        self.noise, self.scale, self.cells = noise, scale, cells
         super().__init__(jnp.shape(cells[0]), validate_args=False)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        keys, shape, person = jax.random.split(key, 3), sample_shape + self.batch_shape, self.cells[1]
-        forced = jax.random.uniform(keys[0], sample_shape + self.forced.shape) < self.forced
-        wild = jax.random.uniform(keys[1], shape) < self.wild_chance
-        mean = jnp.where(forced[..., person], self.course[1][self.cells], self.course[0][self.cells])
-        sd = jnp.where(wild, self.noise.wild[person], self.noise.usual[person])
-        return self.scale.reported(mean + sd * jax.random.normal(keys[2], shape))
+        keys, people = jax.random.split(key, 3), sample_shape + self.noise.shape
+        forced, shift_at = (
+            jax.random.categorical(key, _log(x).T, shape=people)
+            for key, x in zip(keys, (self.forced, self.shift_at), strict=False)
+        )
+        error = jax.random.t(keys[2], DEGREES_OF_FREEDOM, sample_shape + self.batch_shape)
+        return self.scale.reported(self._mean(forced, shift_at) + self.noise[self.cells[1]] * error)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         def in_turn(value: Array) -> Array:
-            each = jax.nn.logsumexp(self.log_cases(value), axis=1)
-            grid = jnp.zeros_like(self.course).at[:, *self.cells].set(each)
-            earlier = jax.nn.log_softmax(self._log_prior()[:, None] + grid.cumsum(1) - grid, axis=0)
-            return jax.nn.logsumexp(earlier[:, *self.cells] + each, axis=0)
+            level, shifted, before = self._running(value)
+            not_yet = _log(self.shift_at[0] + jnp.tri(len(self.shift_at), k=-1).T @ self.shift_at)
+            so_far = jnp.logaddexp(not_yet + level, jax.lax.cumlogsumexp(before.at[:, 0].set(_NEVER), axis=1) + shifted)
+            so_far = jax.nn.logsumexp(_log(self.forced)[:, None] + so_far, axis=0)
+            return jnp.diff(so_far, axis=0, prepend=0.0)[self.cells]
 
         return jnp.vectorize(in_turn, signature="(reports)->(reports)")(value)
 
-    def log_cases(self, value: Float[Array, " reports"]) -> Float[Array, "2 2 reports"]:
-        """The log probability of each rating and of its being usual or wild, if unforced and if forced."""
-        low, high = self._standard_bounds(value)[:2]
-        upper = log_ndtr(high)
-        inside = upper + jnp.log(-jnp.expm1(jnp.minimum(log_ndtr(low) - upper, -_TINY)))
-        return inside + jnp.log(jnp.stack([1 - self.wild_chance, self.wild_chance]))[:, None]
+    def sample_hidden(self, key: Any, value: Float[Array, " reports"]) -> Hidden:
+        """Given the ratings."""
+        keys, (level, shifted, before) = jax.random.split(key, 4), self._running(value)
+        cases = (before + shifted[:, -1:]).at[:, 0].set(_log(self.shift_at[0]) + level[:, -1])
+        each = jax.nn.logsumexp(cases, axis=1)
+        prob_forced = jax.nn.softmax(each + _log(self.forced), axis=0)[1]
+        forced = jax.random.uniform(keys[0], prob_forced.shape) < prob_forced
+        shift_at = jax.random.categorical(keys[1], jnp.where(forced, cases[1], cases[0]), axis=0)
 
-    def sample_hidden(self, key: Any, value: Float[Array, " reports"]) -> tuple[Array, Array]:
-        """Given the ratings: which are wild, and what they were before they were reported."""
-        keys, cases, person = jax.random.split(key, 3), self.log_cases(value), self.cells[1]
-        each = jax.ops.segment_sum(jax.nn.logsumexp(cases, axis=1).T, person, len(self.forced))
-        forced = jax.random.categorical(keys[0], each + self._log_prior().T)[person]
-        reports = jnp.arange(len(value))
-        wild = jax.random.categorical(keys[1], cases[forced, :, reports])
-        low, high, mean, sd = (
-            jnp.broadcast_to(x, cases.shape)[forced, wild, reports] for x in self._standard_bounds(value)
-        )
-        rank = jax.random.uniform(keys[2], value.shape, minval=normal_cdf(low), maxval=normal_cdf(high))
-        return wild > 0, mean + sd * jnp.clip(ndtri(jnp.clip(rank, _TINY, 1 - 1e-7)), low, high)
+        mean = self._mean(forced, shift_at)
+        low, high, scale = self._standard_bounds(value, mean)
+        rank = jax.random.uniform(keys[2], value.shape, minval=student_cdf(low), maxval=student_cdf(high))
 
-    def _log_prior(self) -> Float[Array, "2 people"]:
-        chances = jnp.stack([1 - self.forced, self.forced])
-        return jnp.where(chances > 0, jnp.log(jnp.maximum(chances, _TINY)), -1e30)
+        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            middle = (ends[0] + ends[1]) / 2
+            short = student_cdf(middle) < rank
+            return jnp.where(short, middle, ends[0]), jnp.where(short, ends[1], middle)
 
-    def _standard_bounds(self, value: Array) -> tuple[Array, Array, Array, Array]:
-        """The bounds of the noise, then its mean and sd. The sd's sign mirrors them into the precise, lower tail."""
-        far = 100 * ((self.scale.high - self.scale.low) or 1.0)
+        error = jax.lax.fori_loop(0, 32, halve, (low, high))[0]
+        wildness = (DEGREES_OF_FREEDOM + error**2) / jax.random.chisquare(keys[3], DEGREES_OF_FREEDOM + 1, value.shape)
+        return Hidden(forced, shift_at, mean + scale * error, wildness, each[1] - each[0], prob_forced)
+
+    def _mean(self, forced: Array, shift_at: Array) -> Array:
+        slot, person = self.cells
+        shifted = (shift_at[..., person] > 0) & (slot >= shift_at[..., person])
+        course = jnp.where(forced[..., person] > 0, self.course[1][self.cells], self.course[0][self.cells])
+        return course + shifted * self.shift[person]
+
+    def _running(self, value: Array) -> tuple[Array, Array, Array]:
+        """The log probability of the ratings so far, unshifted and shifted, and what a shift in each slot adds."""
+        course = self.course[:, *self.cells]
+        low, high, _ = self._standard_bounds(value, jnp.stack([course, course + self.shift[self.cells[1]]]))
+        each = jnp.log(jnp.maximum(student_cdf(high) - student_cdf(low), _TINY))
+        grids = jnp.zeros((2, *self.course.shape), each.dtype).at[:, :, *self.cells].set(each)
+        level, shifted = grids.cumsum(2)
+        return level, shifted, _log(self.shift_at) + (level - grids[0]) - (shifted - grids[1])
+
+    def _standard_bounds(self, value: Array, mean: Array) -> tuple[Array, Array, Array]:
+        """The bounds of the noise, and its scale, whose sign mirrors them into the precise, lower tail."""
+        far = 1000 * ((self.scale.high - self.scale.low) or 1.0)
         below, above = (
             jnp.clip(x, self.scale.low - far, self.scale.high + far) for x in self.scale.interval(jnp.asarray(value))
         )
-        mean, sd = self.course[:, None, *self.cells], jnp.stack([self.noise.usual, self.noise.wild])[:, self.cells[1]]
-        sd = jnp.where(below + above > 2 * mean, -sd, sd)
-        ends = (below - mean) / sd, (above - mean) / sd
-        return jnp.minimum(*ends), jnp.maximum(*ends), mean, sd
+        scale = jnp.where(below + above > 2 * mean, -1, 1) * self.noise[self.cells[1]]
+        ends = (below - mean) / scale, (above - mean) / scale
+        return jnp.minimum(*ends), jnp.maximum(*ends), scale
+
+
+def student_cdf(x: Values) -> Values:
+    """For even degrees of freedom it is a binomial tail, which keeps its precision far below the centre."""
+    root, count = jnp.sqrt(DEGREES_OF_FREEDOM + x**2), DEGREES_OF_FREEDOM - 1
+    lesser = DEGREES_OF_FREEDOM / (2 * root * (root + jnp.where(x < 0, -x, x)))
+    chance = jnp.where(x < 0, lesser, 1 - lesser)
+    return jnp.asarray(
+        sum(math.comb(count, k) * chance**k * (1 - chance) ** (count - k) for k in range(count // 2 + 1, count + 1))
+    )
+
+
+def _log(chances: Values) -> Values:
+    return jnp.where(chances > 0, jnp.log(jnp.maximum(chances, _TINY)), _NEVER)

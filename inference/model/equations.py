@@ -1,26 +1,30 @@
 """The model's equations, which the NumPyro model and the sampler share. All hold in any units."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from eoc_jax.basis import Shape, Width, forced_columns, free_columns
+from eoc_jax.basis import Shape, Steps, Width, forced_columns, free_columns, scheduled_columns, switch
 from eoc_jax.numerics import sincos
 from inference.model.links import Scalar, Values
 
-COURSE_TERMS = 6
+DEGREES_OF_FREEDOM = 12  # Of report noise. It must be even, for its distribution function to be a polynomial.
+PRACTICE_TERMS = 2
+COURSE_TERMS = 5
 GROUP_WAVES = 6
-_PRACTICE_TIME = 0.12
+FADING_TIME = 0.2  # In spans.
+_PRACTICE_TIME = 0.15
+
+Grid = Float[Array, "slots people"]
 
 
 class Noise(NamedTuple):
-    """Standard deviations: of a usual report, of a wild one, and of drift."""
+    """The scale of report noise, and the standard deviation of drift."""
 
-    usual: Values
-    wild: Values
+    report: Values
     drift: Values
 
 
@@ -36,15 +40,41 @@ def free_curves(elapsed: Values, span: Scalar, own: Shape) -> dict[str, Values]:
     return {"start": start, "swing": swing, "slope": slope, "trend": elapsed / span}
 
 
-def forced_curves(time: Values, own: Shape, width: Width) -> dict[str, Values]:
-    """What one point of each amplitude of the forcing adds to it."""
-    return dict(zip(("p", "kick"), forced_columns(time, own, width), strict=True))
+def push(time: Values, own: Shape, kick_ratio: Values, linger: Scalar, span: Scalar, width: Width) -> Values:
+    """What one point of `p` adds to it from `m` to `n`, with its kick and what lingers afterwards."""
+    drop, kick = forced_columns(time, own, width)
+    return drop + kick_ratio * kick + linger * lingering(time, own, span, width)
 
 
-def course_terms(time: Values, elapsed: Values) -> list[Values]:
-    """The terms of the course that a study shares, in unit time: early practice, and waves too smooth for a step."""
-    waves = _cosines(time, COURSE_TERMS - 1)
-    return [3 * jnp.exp(-elapsed / _PRACTICE_TIME), *(wave / k**2 for k, wave in enumerate(waves, 1))]
+def lingering(time: Values, own: Shape, span: Scalar, width: Width) -> Values:
+    """What a slow recovery adds to the paper's."""
+    off, since = switch(time, own.n, width)
+    rate = 1 / (1 / own.beta1 + FADING_TIME * span)
+    return off * (jnp.exp(-own.beta1 * since) - jnp.exp(-rate * since)) * (1 - jnp.exp(-own.beta1 * (own.n - own.m)))
+
+
+def scheduled_push(time: Values, own: Shape, kick_ratio: Values, schedule: Steps, width: Width) -> Values:
+    """The same for a known schedule."""
+    drop, kick = scheduled_columns(time, *schedule, own.alpha, own.beta, own.beta1, width)
+    return drop + kick_ratio * kick
+
+
+def blend(p: Float[Array, "kinds ..."]) -> tuple[Values, Float[Array, "kinds ..."]]:
+    """One strength for several kinds of forcing, and each kind's `p` over it. People differ in that strength alone."""
+    if len(p) == 1:
+        return p[0], jnp.ones_like(p)
+    strength = jnp.sqrt(jnp.mean(p**2, axis=0))
+    return strength, p / strength
+
+
+def practice_terms(elapsed: Values, spacing: Scalar) -> list[Values]:
+    """How everyone settles in, in unit time: within a report or two, and more slowly."""
+    return [jnp.exp(-elapsed / spacing), jnp.exp(-elapsed / _PRACTICE_TIME)]
+
+
+def course_terms(time: Values) -> list[Values]:
+    """The waves that a study shares, in unit time. They are too smooth for a step."""
+    return [wave / k**2 for k, wave in enumerate(_cosines(time, COURSE_TERMS), 1)]
 
 
 def group_waves(time: Values) -> list[Values]:
@@ -52,17 +82,13 @@ def group_waves(time: Values) -> list[Values]:
     return [wave / k for k, wave in enumerate(_cosines(time, GROUP_WAVES), 1)]
 
 
-def noise(
-    unrest: Values, drift_share: Values, drift_time: Scalar, wild_size: Scalar, floor: Scalar, spacing: Scalar
-) -> Noise:
+def noise(unrest: Values, drift_share: Values, drift_time: Scalar, floor: Scalar, spacing: Scalar) -> Noise:
     """`unrest` is what a report adds to the one two before it, which data fix whatever the drift's share."""
     variance = unrest**2 / (1 - drift_share * jnp.exp(-2 * spacing / drift_time))
-    usual = floor**2 + variance * (1 - drift_share)
-    variances = usual, 4 * usual + wild_size**2, variance * drift_share
-    return Noise(*map(jnp.sqrt, variances))
+    return Noise(jnp.sqrt(floor**2 + variance * (1 - drift_share)), jnp.sqrt(variance * drift_share))
 
 
-def wander(shock: Float[Array, "slots people"], memory: Float[Array, "slots people"]) -> Float[Array, "slots people"]:
+def wander(shock: Grid, memory: Grid, scan: Callable = jax.lax.scan) -> Grid:
     """An Ornstein-Uhlenbeck path of unit variance, which keeps the share `memory` from one slot to the next."""
 
     def step(level: Array, slot: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -71,12 +97,17 @@ def wander(shock: Float[Array, "slots people"], memory: Float[Array, "slots peop
         level = kept * level + jnp.where(kept < 1, jnp.sqrt(jnp.where(kept < 1, 1 - kept**2, 1.0)), 0.0) * fresh
         return level, level
 
-    return jax.lax.scan(step, 0 * memory[0] * shock[0], (memory.at[0].set(0.0), shock))[1]
+    return scan(step, 0 * memory[0] * shock[0], (memory.at[0].set(0.0), shock))[1]
 
 
-def group_probit(probit: Values, spread: Scalar, standard: Values) -> Values:
-    """The probit of a group's chance of forcing, stretched so that the mean over groups stays the prevalence."""
-    return probit * jnp.sqrt(1 + spread**2) + spread * standard
+def shift_odds(chance: Scalar, later: Bool[Any, "slots people"]) -> Grid:
+    """The chance of no own shift, in the first slot, and of one just before each of a person's later reports."""
+    return jnp.where(jnp.arange(len(later))[:, None] == 0, 1 - chance, later * (chance / jnp.maximum(later.sum(0), 1)))
+
+
+def stretch(*variances: Values) -> Values:
+    """The factor on a probit that keeps the mean chance what it was, when effects of these variances are added."""
+    return jnp.sqrt(1 + sum(variances))
 
 
 def weighted(weights: Mapping[str, Values] | Float[Array, "terms ..."], terms: Mapping[str, Values] | list) -> Values:

@@ -21,9 +21,8 @@ from numpyro.distributions.transforms import (
 Scalar = Float[Any, ""]
 Values = Float[Array, "..."]
 
-MOST_OFTEN = 0.04
-MODEST = 0.05
-FINEST_SPREAD = 0.2  # In report spacings.
+WIDEST_SPREAD = 1.0
+MOST_LINGERING = 0.75
 
 
 class Limits(NamedTuple):
@@ -113,21 +112,6 @@ def share(_: Limits) -> Transform:
     return SigmoidTransform()
 
 
-def rare(_: Limits) -> Transform:
-    """A chance. What happens more often than this allows is noise or drift."""
-    return _below(MOST_OFTEN)
-
-
-def modest(_: Limits) -> Transform:
-    """The size of a kick. A larger one, with a slow swing, could stand in for the end of a strong forcing."""
-    return _below(MODEST)
-
-
-def brief(limits: Limits) -> Transform:
-    """A spread of times. Were it longer, a forcing could claim each person's own shift, whenever that came."""
-    return _below(jnp.maximum(limits.spacing, 0.025))
-
-
 def uniform_share(_: Limits) -> Transform:
     """Probit-normal, and so uniform under a standard normal."""
     return NormalCdf()
@@ -149,10 +133,14 @@ def lasting(limits: Limits) -> Transform:
     return ComposeTransform([ExpTransform(), AffineTransform(limits.shortest, 1.0, domain=constraints.positive)])
 
 
-def blurred(limits: Limits) -> Transform:
-    """A spread of onsets. Were it finer than reports can show, one late person would settle where the onset lies."""
-    least = FINEST_SPREAD * limits.spacing * (limits.earliest < limits.latest)
-    return ComposeTransform([ExpTransform(), AffineTransform(least, 1.0, domain=constraints.positive)])
+def blurred(_: Limits) -> Transform:
+    """A spread of times, over the relaxation time. Were it wider, a forcing could claim people's own shifts."""
+    return _between(0.0, WIDEST_SPREAD)
+
+
+def partial(_: Limits) -> Transform:
+    """A share that stops short of all, or an end would leave no mark."""
+    return _between(0.0, MOST_LINGERING)
 
 
 def observable_period(limits: Limits) -> Transform:
@@ -162,5 +150,7 @@ def observable_period(limits: Limits) -> Transform:
     return ComposeTransform([SigmoidTransform(), stretch, ExpTransform(constraints.interval(low, high))])
 
 
-def _below(most: Scalar) -> Transform:
-    return ComposeTransform([SigmoidTransform(), AffineTransform(0.0, most, domain=constraints.unit_interval)])
+def _between(least: Scalar, most: Scalar) -> Transform:
+    return ComposeTransform(
+        [SigmoidTransform(), AffineTransform(least, most - least, domain=constraints.unit_interval)]
+    )

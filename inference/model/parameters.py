@@ -10,28 +10,26 @@ from eoc_jax.units import Dimension
 from inference.model.links import (
     Limits,
     blurred,
-    brief,
     in_window,
     lasting,
-    modest,
     observable_period,
+    partial,
     positive,
-    rare,
     real,
     share,
     uniform_share,
     visible,
 )
 
-Level = Literal["condition", "population", "shared", "trait", "amplitude"]
+Level = Literal["condition", "term", "population", "shared", "trait", "amplitude"]
 
 
 class Parameter(NamedTuple):
     """A parameter is `link(Normal(centre, spread))`, where the study lasts 1 and the rating scale spans 1.
 
     Attributes:
-        level: One for each `condition`; one for the `population`; a term that the whole study has `shared`; or one
-            for each person, either a `trait` or an `amplitude`, in which their curve is linear.
+        level: One for each `condition`; for each `term` of the covariates; for the `population`; something that the
+            whole study has `shared`; or one for each series, a `trait` or an `amplitude`, in which its curve is linear.
         centre, spread: A number, or the name of another parameter.
         key: The field of `Priors` that replaces the centre and the spread.
     """
@@ -48,73 +46,93 @@ class Parameter(NamedTuple):
 
 # fmt: off
 FORCING = [Parameter(*row) for row in (  # type: ignore[arg-type]
-    ("prevalence", "condition", uniform_share, 0.0, 1.0, None, "share of the population that is forced", "prevalence"),
-    ("p_pop", "condition", visible, 0.0, 0.2, "points", "typical drop in equilibrium of a forced person", "p"),
+    ("prevalence", "condition", uniform_share, 0.2, 0.8, None, "share of the population that is forced", "prevalence"),
+    ("p_pop", "condition", visible, 0.0, 0.17, "points", "typical drop in equilibrium of a forced person", "p"),
     ("m_pop", "condition", in_window, 0.0, 1.0, "time", "typical onset"),
     ("duration_pop", "condition", lasting, log(0.7), 1.4, "duration", "typical duration of the forcing", "duration"),
-    ("p_variation", "population", positive, log(0.25), 0.5, None, "standard deviation of p, over the typical p"),
+    ("p_variation", "population", positive, log(0.28), 0.25, None, "standard deviation of p, over the typical p"),
     ("p_sd", "population", positive, log(0.06), 0.6, "points", "standard deviation of p between forced people", "p_sd"),
-    ("onset_sd", "population", blurred, log(0.1), 1.2, "duration", "standard deviation of the onset between people"),
-    ("end_sd", "population", brief, -0.7, 1.3, "duration", "how much more people's ends differ than their onsets"),
-    ("kick_sd", "population", modest, 0.0, 1.2, "points", "standard deviation of kick"),
+    ("p_effect", "term", real, 0.0, 0.05, "points", "change in p for one unit of a covariate"),
+    ("probit_effect", "term", real, 0.0, 0.5, None, "change in the probit of being forced for one unit of it"),
+    ("onset_sd", "population", blurred, -0.8, 0.7, None, "standard deviation of the onset, over the relaxation time"),
+    ("end_sd", "population", blurred, -1.4, 0.7, None, "standard deviation of the duration, over the relaxation time"),
+    ("linger", "population", partial, -1.5, 1.1, None, "share of the drop that lingers after the end, and fades"),
     ("width", "population", positive, log(0.025), 0.8, "duration", "width of the sigmoid", "width"),
     ("damping_contrast", "population", positive, 0.0, 1.5, None, "damping_forced over damping_unforced"),
     ("group_chance_sd", "population", positive, log(0.7), 0.7, None, "spread of the groups' probit of forcing"),
     ("group_onset_sd", "population", positive, log(0.3), 0.8, "duration", "standard deviation of the groups' onsets"),
     ("m", "trait", real, "m_pop", "onset_sd", "time", "onset, if forced"),
-    ("n", "trait", real, "n_pop", "n_sd", "time", "end, if forced"),
+    ("n", "trait", real, "n_pop", "end_sd", "time", "end, if forced"),
+    ("kick_ratio", "trait", real, 0.0, 0.06, None, "kick over p"),
     ("p", "amplitude", real, "p_pop", "p_sd", "points", "drop in equilibrium, if forced"),
-    ("kick", "amplitude", real, 0.0, "kick_sd", "points", "e p / sqrt(beta), if forced"),
 )]
 CURVE = [Parameter(*row) for row in (  # type: ignore[arg-type]
-    ("relaxation_time_pop", "population", positive, log(0.4), 1.3, "duration", "typical relaxation time, 1 / beta1",
+    ("relaxation_time_pop", "population", positive, log(0.45), 1.0, "duration", "typical relaxation time, 1 / beta1",
      "relaxation_time"),
-    ("period_pop", "population", observable_period, 0.3, 1.0, "duration", "typical undamped period"),
-    ("damping_pop", "population", positive, log(0.3), 1.0, None, "typical damping ratio, alpha / sqrt(beta)",
+    ("period_pop", "population", observable_period, 0.2, 0.5, "duration", "typical undamped period"),
+    ("damping_pop", "population", positive, log(0.35), 0.5, None, "typical damping ratio, alpha / sqrt(beta)",
      "damping"),
     ("start_sd", "population", positive, log(0.08), 0.7, "points", "standard deviation of start between people"),
     ("swing_sd", "population", positive, log(0.04), 0.8, "points", "standard deviation of swing and of slope"),
     ("trend_sd", "population", positive, log(0.06), 0.7, "points", "standard deviation of trend between people"),
     ("equilibrium_pop", "shared", real, 0.0, 0.4, "rating", "typical equilibrium without forcing"),
-    ("start_pop", "shared", real, 0.0, 0.15, "points", "typical start"),
     ("trend_pop", "shared", real, 0.0, 0.1, "points", "typical trend"),
     ("relaxation_time", "trait", positive, "relaxation_time_pop", 0.25, "duration", "relaxation time, 1 / beta1"),
-    ("period", "trait", observable_period, "period_pop", 0.25, "duration", "undamped period, 2 pi / sqrt(beta)"),
-    ("damping", "trait", positive, "damping_pop", 0.25, None, "damping ratio, alpha / sqrt(beta)"),
+    ("period", "trait", observable_period, "period_pop", 0.6, "duration", "undamped period, 2 pi / sqrt(beta)"),
+    ("damping", "trait", positive, "damping_pop", 0.5, None, "damping ratio, alpha / sqrt(beta)"),
     ("equilibrium", "amplitude", real, "equilibrium_pop", 0.35, "rating", "equilibrium without forcing"),
-    ("start", "amplitude", real, "start_pop", "start_sd", "points",
+    ("start", "amplitude", real, 0.0, "start_sd", "points",
      "objective certainty less the equilibrium, at the first report"),
     ("swing", "amplitude", real, 0.0, "swing_sd", "points", "oscillation at the first report"),
     ("slope", "amplitude", real, 0.0, "swing_sd", "points", "its slope there, over sqrt(beta)"),
     ("trend", "amplitude", real, "trend_pop", "trend_sd", "points", "steady change over the span of the study"),
 )]
 HABITS = [Parameter(*row) for row in (  # type: ignore[arg-type]
-    ("noise_pop", "population", positive, log(0.08), 1.0, "points",
+    ("noise_pop", "population", positive, log(0.06), 0.7, "points",
      "typical size of report noise and short-term drift, above the floor", "noise"),
-    ("noise_sd", "population", positive, log(0.4), 0.5, None, "spread of the log of that size between people"),
+    ("noise_sd", "population", positive, log(0.6), 0.3, None, "spread of the log of that size between people"),
     ("drift_share_pop", "population", share, -0.5, 1.5, None, "typical share of drift in the variance"),
     ("drift_time", "population", positive, log(0.3), 0.8, "duration", "how long drift is remembered", "drift_time"),
-    ("wild_chance", "population", rare, -1.0, 1.0, None, "chance that a rating is wild"),
-    ("wild_size", "population", positive, log(0.25), 0.4, "points", "standard deviation of a wild rating"),
-    ("shift_chance", "population", rare, -0.5, 1.0, None, "chance of an own shift between two reports"),
+    ("shift_chance", "population", share, -0.3, 0.6, None, "chance that a person makes a shift of their own"),
     ("shift_size", "population", positive, log(0.2), 0.35, "points", "standard deviation of an own shift"),
     ("item_sd", "population", positive, log(0.01), 1.0, "points", "standard deviation of the items' effects"),
-    ("course_sd", "population", positive, log(0.012), 1.2, "points", "amplitude of the shared course"),
+    ("course_sd", "population", positive, log(0.012), 0.9, "points", "amplitude of the shared course"),
     ("group_drift", "population", positive, log(0.025), 1.0, "points",
      "amplitude of the slowest wave of a group's shared drift"),
-    ("course", "shared", real, 0.0, "course_sd", "points", "practice and slow waves that everyone shares"),
+    ("practice", "shared", real, 0.0, 0.08, "points", "how much higher everyone starts, before they have settled"),
+    ("course", "shared", real, 0.0, "course_sd", "points", "slow waves that everyone shares"),
     ("item", "shared", real, 0.0, "item_sd", "points", "effect of each item on everyone"),
     ("unrest", "trait", positive, "noise_pop", "noise_sd", "points", "size of report noise and short-term drift"),
     ("drift_share", "trait", share, "drift_share_pop", 1.0, None, "share of drift in the variance"),
+    ("shift", "amplitude", real, 0.0, "shift_size", "points", "size of the person's own shift, if they make one"),
+)]
+SAME_PERSON = [Parameter(*row) for row in (  # type: ignore[arg-type]
+    ("same_level", "population", share, 1.0, 1.2, None, "correlation of one person's equilibria"),
+    ("same_noise", "population", share, 0.5, 1.0, None, "correlation of one person's noise and drift"),
+    ("same_dynamics", "population", share, 0.5, 1.0, None, "correlation of one person's relaxation and oscillation"),
+    ("same_p", "population", share, 0.3, 1.2, None, "correlation of the strengths of one person's responses"),
+    ("person_chance_sd", "population", positive, log(0.7), 0.7, None, "spread of the people's probit of forcing"),
 )]
 # fmt: on
 
 # Their default centres are in report spacings, not spans: what counts as sudden depends on how often people report.
-IN_SPACINGS = ("onset_sd", "group_onset_sd", "relaxation_time_pop")
+IN_SPACINGS = ("group_onset_sd", "relaxation_time_pop")
 # How alike the conditions are expected to be. One without forcing borrows what a forcing would have looked like.
 CONDITION_CORRELATION = {"prevalence": 0.3, "p_pop": 0.8, "m_pop": 0.8, "duration_pop": 0.8}
+# Which correlation ties each parameter to its value in the same person's other conditions.
+TIED_BY = {
+    "equilibrium": "same_level",
+    "unrest": "same_noise",
+    "drift_share": "same_noise",
+    "relaxation_time": "same_dynamics",
+    "period": "same_dynamics",
+    "damping": "same_dynamics",
+    "p": "same_p",
+}
+# With a schedule, these are for a level of 1.
+PER_LEVEL = ("p", "p_pop", "p_sd", "p_effect", "p_condition", "p_kind", "p_own_kind", "kick")
 
-PARAMETERS = {row.name: row for row in (*FORCING, *CURVE, *HABITS)}
+PARAMETERS = {row.name: row for row in (*FORCING, *CURVE, *HABITS, *SAME_PERSON)}
 
 
 def names(*levels: Level) -> tuple[str, ...]:
@@ -122,4 +140,4 @@ def names(*levels: Level) -> tuple[str, ...]:
     return tuple(name for name, row in PARAMETERS.items() if row.level in levels)
 
 
-TRAITS = names("trait")
+OWN = names("trait", "amplitude")

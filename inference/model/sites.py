@@ -1,5 +1,6 @@
 """What the NumPyro model reads: a study in the user's units, and each site's prior from the table."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +15,7 @@ from eoc_jax.errors import InputError
 from inference.model.data import Prepared
 from inference.model.defaults import Prior
 from inference.model.links import Values, real
-from inference.model.parameters import CONDITION_CORRELATION, PARAMETERS
+from inference.model.parameters import CONDITION_CORRELATION, PARAMETERS, PER_LEVEL, TIED_BY
 
 # Sites whose prior is that of a row with another name. An end is an onset plus a duration.
 ROWS = {
@@ -36,12 +37,23 @@ class Setting:
         self.time, self.span = self.units.to_user(self.progress, "time"), self.units.span
         self.elapsed, self.gap = self.time - self.time[0], gap * self.span
         self.item = data.item[:slots].argmax(1).astype(np.int32)
-        self.condition, self.group = (x[: self.people].astype(np.int32) for x in (data.condition, data.group))
+        self.condition, self.group, self.person = (
+            x[: self.people].astype(np.int32) for x in (data.condition, data.group, data.person)
+        )
+        self.persons = int(self.person.max()) + 1 if data.persons else 0
+        self.covariates, self.dose = data.design[prior.conditions :, : self.people], prepared.dose
+        self.switches = self.units.to_user(data.switches[:, : self.people], "time")
+        self.jumps, self.known_end = data.jumps[..., : self.people] * self.dose, "n" in prior.known
         self.items, self.conditions, self.groups = int(self.item.max()) + 1, prior.conditions, len(prepared.groups)
         self.allowed, self.smooth = prior.allowed[self.condition], prior.smooth
         self.floor, self.spacing = prior.limits.floor * self.units.spread, prior.limits.spacing * self.span
         self.ratings, self.scale = prepared.ratings(), prepared.scale
         self.cells = prepared.cells[0].astype(np.int32), prepared.cells[1].astype(np.int32)
+
+    def kinds(self, dim: int) -> Any:
+        """A plate over the kinds of forcing, if there are several."""
+        count = self.jumps.shape[1]
+        return numpyro.plate(f"kind{'s' * (dim == -2)}", count, dim=dim) if count > 1 else contextlib.nullcontext()
 
 
 class Sites:
@@ -51,21 +63,32 @@ class Sites:
         if unknown := sorted(replaced.keys() - PARAMETERS.keys() - ROWS.keys()):
             raise InputError(f"The model has no site {unknown[0]!r}. numpyro.render_model shows those that it has.")
         self._units, self._prior, self._replaced = study.units, study.prior, replaced
-        self._people = study.people
+        self._study = study
+        self._ties: dict[str, tuple[Values, Values]] = {}
+
+    def tie_persons(self) -> Values:
+        """Sample what each person's series have in common, for later sites. Returns that of their chance."""
+        degrees = {name: self(name) for name in dict.fromkeys(TIED_BY.values())}
+        with numpyro.plate("person", self._study.persons):
+            common = {x: numpyro.sample(f"person_{x}", Normal())[self._study.person] for x in (*TIED_BY, "chance")}
+        self._ties = {name: (degrees[degree], common[name]) for name, degree in TIED_BY.items()}
+        return common["chance"]
 
     def __call__(self, name: str, centre: Any = None, spread: Any = None, after: Any = None) -> Values:
         """`centre` is in the user's units, and so is a `spread` where there is no link. `after` is added at the end."""
         row, prior = PARAMETERS[ROWS.get(name, name)], self._prior
         link = row.link(prior.limits)
         offset, factor = self._units.affine(row.unit) if row.unit else (0.0, 1.0)
+        factor /= self._study.dose if row.name in PER_LEVEL else 1.0
         if name in prior.known:
-            return centre + jnp.zeros(self._people)
+            return centre + jnp.zeros(self._study.people)
         if row.name in prior.fixed and name not in self._replaced:
             return (offset + factor * link(prior.centre[prior.index(row.name)[0]])) + (
                 0.0 if centre is None else 0 * centre
             )
 
-        if row.level in ("condition", "population"):
+        location: Any
+        if row.level in ("condition", "term", "population"):
             entry = prior.index(row.name)[0]
             # Conditions are correlated through the population's value: they share that much of the variance.
             common = CONDITION_CORRELATION[row.name] if row.level == "condition" and prior.conditions > 1 else 1.0
@@ -77,6 +100,9 @@ class Sites:
             location, scale = row.centre, row.spread if spread is None else spread / (factor if row.link is real else 1)
         if centre is not None:
             location = link.inv((centre - offset) / factor)
+        if name in self._ties:
+            tie, common = self._ties[name]
+            location, scale = location + scale * jnp.sqrt(tie) * common, scale * jnp.sqrt(1 - tie)
         to_user = AffineTransform(offset if after is None else after, factor, domain=link.codomain)
         steps: list[Transform] = [AffineTransform(location, scale), *_parts(link), to_user]
         default = TransformedDistribution(

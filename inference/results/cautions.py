@@ -11,7 +11,6 @@ from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
 from inference.results.findings import prior_share
 from inference.results.storage import Groups
-from inference.results.summary import number
 from inference.results.tables import UNSEEN, series_table
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
@@ -24,12 +23,10 @@ def cautions(
     evidence: Evidence | None,
     prepared: Prepared,
     divergences: int,
-    given_up: list[dict[str, np.ndarray]],
 ) -> list[dict[str, str]]:
     """The `warnings` of a summary."""
     found = {
-        "convergence": _about_convergence(summary, groups["posterior"], evidence and evidence.factor, divergences)
-        + _about_rivals(summary, given_up, prepared),
+        "convergence": _about_convergence(summary, groups["posterior"], evidence and evidence.factor, divergences),
         "priors": _about_priors(summary, groups) if evidence else [],
         "fit": _about_fit(summary, prepared),
         "data": _about_data(summary, groups["posterior"], prepared),
@@ -66,23 +63,6 @@ def _about_convergence(
             "The Bayes factor is within Monte Carlo error of a threshold: another seed may change the verdict."
         )
     return texts
-
-
-def _about_rivals(summary: dict[str, Any], given_up: list[dict[str, np.ndarray]], prepared: Prepared) -> list[str]:
-    """The readings that a chain was recalled from."""
-    told = {}
-    for population in given_up:
-        onset, end = (prepared.units.to_user(population[name].item(), "time") for name in ("m_pop", "n_pop"))
-        onset_text, end_text = (number(x, summary["span"]) for x in (onset, end))
-        lasting = "on" if end > summary["last_report"] else f"to {end_text}"
-        kind = "a drop" if population["p_pop"].item() > 0 else "a rise"
-        told[kind, lasting == "on", round(5 * onset / summary["span"])] = f"{kind} from about {onset_text} {lasting}"
-    if not told or summary["verdict"] != "forcing":
-        return []
-    return [
-        f"The sampler set aside a reading that it judged far less probable: {'; '.join(told.values())}. That judgement "
-        "is rough, and the intervals leave the reading out."
-    ]
 
 
 def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:

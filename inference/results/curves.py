@@ -12,12 +12,13 @@ from eoc_jax.basis import AMPLITUDES, Shape, free_columns, scheduled_columns
 from eoc_jax.study import Study
 from eoc_jax.xla import compiled
 from inference.model.data import USED
+from inference.model.equations import lingering
 from inference.results.storage import Groups
 from inference.results.tables import QUANTILES
 
 _OLD_DRAWS = 500  # Format 1 has no background to say which draws.
 _BLOCK = 40  # Times in one call, so that any number of them shares one compiled program.
-_EVERY_TIME = (*Shape._fields[:3], *AMPLITUDES, "forced")
+_EVERY_TIME = (*Shape._fields[:3], *AMPLITUDES, "forced", "m", "n", "linger")
 
 Draws = Float[np.ndarray, "times draws"]
 
@@ -125,8 +126,9 @@ class Curves:
         own = np.stack([self.draws(name)[person] for name in _EVERY_TIME])
         blocks = np.resize(np.append(np.maximum(time, first), first), (max(-(-len(time) // _BLOCK), 1), _BLOCK, 1))
         steps, width = self._steps(person), self.draws("width")[person]
+        span = self._span if "linger" in self._posterior else None
         with jax.enable_x64(True):
-            found = [_evaluate(block, first, own, *steps, width if width.any() else None) for block in blocks]
+            found = [_evaluate(block, first, span, own, *steps, width if width.any() else None) for block in blocks]
         free, forcing = (np.concatenate(part)[: len(time)] for part in zip(*found, strict=True))
         return free + self.draws("trend")[person] * (np.clip(time, first, last) - first)[:, None] / self._span, forcing
 
@@ -152,6 +154,7 @@ def quantiles(draws: Draws) -> Float[np.ndarray, "3 times"]:
 def _evaluate(
     t: Float[Array, "times 1"],
     first: float,
+    span: float | None,
     values: Float[Array, "names draws"],
     switches: Float[Array, "switches 1 #draws"],
     jumps: Float[Array, "switches 1 #draws"],
@@ -159,6 +162,9 @@ def _evaluate(
 ) -> tuple[Float[Array, "times draws"], ...]:
     own = dict(zip(_EVERY_TIME, values[:, None], strict=True))
     rates = own["alpha"], own["beta"], own["beta1"]
-    forced = scheduled_columns(t, switches, jumps, *rates, 0.0 if width is None else width)
+    blur = 0.0 if width is None else width
+    forced = scheduled_columns(t, switches, jumps, *rates, blur)
     *free, drop, kick = (own[x] * y for x, y in zip(AMPLITUDES, free_columns(t - first, *rates) + forced, strict=True))
+    if span is not None:
+        drop += own["p"] * own["linger"] * lingering(t, Shape(*rates, own["m"], own["n"]), span, blur)
     return sum(free[1:], free[0]), own["forced"] * (drop + kick)

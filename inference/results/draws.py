@@ -1,50 +1,51 @@
 """All that follows from a draw: the population as users read it, each person's parameters, and new ratings."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
+from scipy.special import softmax
 
+from eoc_jax.xla import compiled, stored, tight_scan
 from inference.evidence.savage_dickey import Terms, terms_of
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
+from inference.model.equations import DEGREES_OF_FREEDOM
 from inference.model.links import normal_cdf
 from inference.model.parameters import names
-from inference.sampling import likelihood
-from inference.sampling.paths import draw_level
+from inference.sampling import curves, ratings
 from inference.sampling.randomness import Dice, roll
-from inference.sampling.state import (
-    Groups,
-    State,
-    people_of,
-    plain_state,
-    population_of,
-    shared_layout,
-    shared_spreads,
-    strength_of,
-)
+from inference.sampling.residuals import FREE, basis_of, to_spikes
+from inference.sampling.state import Reading, State, plain_state, shared_layout, shared_spreads
 from inference.sampling.sweep import Draw, blank_draw
-from inference.sampling.workers import compiled, over_draws
+from inference.sampling.workers import over_draws
 
 HEADLINE = ("prevalence", "p_pop", "m_pop", "n_pop")
+
+# Student's t as a mixture of normals, by the trapezoid rule in the log of their precision.
+_LOG_PRECISION = np.arange(-4.4, 1.2, 0.6)
+_WILDNESS = np.exp(-_LOG_PRECISION, dtype=np.float32)
+_WILDNESS_WEIGHT = softmax(DEGREES_OF_FREEDOM / 2 * (_LOG_PRECISION - np.exp(_LOG_PRECISION))).astype(np.float32)
 
 
 class Described(NamedTuple):
     """In unit time and unit scale.
 
     Attributes:
-        shared, own_shifts: What the study and the person's group add to each rating, and their shifts so far.
+        probit: Of each series' chance of being forced.
+        background: What the study and the group add to each rating, the person's own shift, and the forcing.
         predicted: New latent ratings, with new drift and noise.
+        left_out: The log probability of each rating, given the other latent ratings of its series.
     """
 
     series: dict[str, PerSeries]
-    shared: PerReport
-    own_shifts: PerReport
+    probit: PerSeries
+    background: dict[str, PerReport]
     predicted: PerReport
+    left_out: PerReport
     terms: Terms
 
 
@@ -53,21 +54,25 @@ def describe_population(states: State, data: Data, prior: Prior) -> dict[str, np
     return over_draws(_populations, (states.population, states.groups, states.shared), data, prior, batch=500)
 
 
-def describe(draws: Draw, data: Data, prior: Prior, rng: np.random.Generator) -> Described:
-    """Every draw of every chain."""
-    return _over(draws, False, data, prior, rng)
+def describe(draws: Draw, data: Data, prior: Prior, rng: np.random.Generator, imagined: bool = False) -> Described:
+    """Every draw of every chain. Where they are `imagined`, who is forced and who shifts come from the prior."""
+    seeds = rng.integers(2**32, size=(*draws.prob_forced.shape[:2], 4), dtype=np.uint32)
+    return over_draws(_describe_all, (draws, seeds), imagined, data, prior, batch=50)
 
 
 def from_prior(count: int, data: Data, prior: Prior, rng: np.random.Generator) -> tuple[dict, Described]:
     """One chain of draws from the prior: their population, and the rest."""
-    blank = blank_draw(plain_state(prior.centre, data))
-    draws = jax.tree.map(lambda x: np.broadcast_to(x, (1, count, *x.shape)), blank)
+    draws = jax.tree.map(
+        lambda x: np.broadcast_to(x, (1, count, *x.shape)), blank_draw(plain_state(prior.centre, data))
+    )
     population = rng.multivariate_normal(0 * prior.centre, np.linalg.inv(prior.precision), (1, count))
-    traits, groups, shared = jax.tree.map(lambda x: rng.normal(size=x.shape), draws.state[1:4])
-    states = draws.state._replace(population=population, traits=traits, groups=groups)
-    states = states._replace(shared=shared * over_draws(_spreads, population, data, prior, batch=count))
-    unobserved = replace(data, mask=np.zeros_like(data.mask))
-    return describe_population(states, data, prior), _over(draws._replace(state=states), True, unobserved, prior, rng)
+    standard = {
+        name: jax.tree.map(lambda x: rng.normal(size=x.shape), getattr(draws.state, name))
+        for name in ("own", "groups", "persons", "shared")
+    }
+    standard["shared"] *= over_draws(_spreads, population, data, prior, batch=count)
+    states = draws.state._replace(population=population, **standard)
+    return describe_population(states, data, prior), describe(draws._replace(state=states), data, prior, rng, True)
 
 
 def watched(prior: Prior) -> list[str]:
@@ -77,104 +82,125 @@ def watched(prior: Prior) -> list[str]:
     found = [name for name in HEADLINE if name.removesuffix("_pop") not in prior.known]
     if prior.conditions > 1:
         found += [f"{name.removesuffix('_pop')}_condition" for name in found]
-    return found + [name for name in ("width", "damping_contrast") if name not in prior.fixed]
+    if prior.layout.count("p_pop") > prior.conditions:
+        found.append("p_kind")
+    return found + [
+        name for name in ("width", "damping_contrast", "p_effect", "probit_effect") if len(prior.free(name))
+    ]
 
 
-@jax.jit
+@compiled
 def _spreads(populations: Array, data: Data, prior: Prior) -> Array:
-    return jax.vmap(lambda x: shared_spreads(population_of(x, prior), data))(populations)
+    return jax.vmap(lambda x: shared_spreads(x, data, prior))(populations)
 
 
-@jax.jit
-def _populations(draws: tuple[Array, Groups, Array], data: Data, prior: Prior) -> dict[str, Array]:
-    return jax.vmap(_population, (0, 0, 0, None, None))(*draws, data, prior)
+@compiled
+def _populations(draws: tuple[Array, dict, Array], data: Data, prior: Prior) -> dict[str, Array]:
+    def one(population: Array, groups: dict, shared: Array) -> dict[str, Array]:
+        state = State(population, {}, groups, {}, shared, *[None] * 4)
+        return _population(Reading(state, data, prior))
+
+    return jax.vmap(one)(*draws)
 
 
-def _population(standard: Array, groups: Groups, shared: Array, data: Data, prior: Prior) -> dict[str, Array]:
-    pop = population_of(standard, prior)
-    value = pop.value
-    each = {name: value[f"{name}_pop"] for name in "pmn"}
-    forced = jax.ops.segment_sum(data.real, data.condition, prior.conditions) / data.real.sum() * value["prevalence"]
-    found = {name: value[name] for name in names("population") if name not in prior.fixed}
-    found |= {name: shared[part][0] for name, part in shared_layout(data).items() if name.endswith("_pop")}
+def _population(now: Reading) -> dict[str, Array]:
+    pop, data, prior = now.pop, now.data, now.prior
+    kinds, (strength, blend) = pop["p_pop"].reshape(-1, prior.conditions), pop.blend()
+    each = {"p": kinds.mean(0), "m": pop["m_pop"], "n": pop["n_pop"]}
+    found = {name: pop[name] for name in names("population", "term") if len(prior.free(name))}
+    found |= {name: now.state.shared[part][0] for name, part in shared_layout(data).items() if name.endswith("_pop")}
     # A condition speaks for the forcing in proportion to its forced people.
-    found |= {f"{name}_pop": (forced / forced.sum() * x).sum() for name, x in each.items()}
+    forced = data.design[: prior.conditions].sum(1) / data.real.sum() * pop["prevalence"]
+    share = forced / forced.sum()
+    found |= {f"{name}_pop": (share * x).sum() for name, x in each.items()}
     found["prevalence"] = (prior.allowed * forced).sum()
-    found["p_sd"] = value["p_sd"] + value["p_variation"] * jnp.abs(found["p_pop"])
+    found["p_sd"] = pop["p_sd"] + pop["p_variation"] * (share * jnp.abs(strength)).sum()
+    for name in {"onset_sd", "end_sd"} - prior.fixed:
+        found[name] *= pop["relaxation_time_pop"]
+    if len(kinds) > 1:
+        found["p_kind"] = (share * kinds).sum(1)
+    if "p_effect" in found:
+        found["p_effect"] *= (share * blend.mean(0)).sum()
     if prior.smooth:
-        found["width"] = value["width"]
+        found["width"] = pop["width"]
     if prior.split:
-        found["damping_forced"] = value["damping_pop"] * jnp.sqrt(value["damping_contrast"])
-        found["damping_unforced"] = value["damping_pop"] / jnp.sqrt(value["damping_contrast"])
+        found["damping_forced"] = pop["damping_pop"] * jnp.sqrt(pop["damping_contrast"])
+        found["damping_unforced"] = pop["damping_pop"] / jnp.sqrt(pop["damping_contrast"])
     if prior.conditions > 1:
-        each["prevalence"] = prior.allowed * value["prevalence"]
+        each["prevalence"] = prior.allowed * pop["prevalence"]
         found |= {f"{name}_condition": x for name, x in each.items()}
     if data.groups:
-        member = jnp.maximum(
-            jax.ops.segment_max(jnp.arange(len(data.real)) * (data.real > 0), data.group, data.groups), 0
-        )
-        strength = strength_of(pop, groups, data, prior)
-        found["prevalence_group"] = (strength.allowed * normal_cdf(strength.probit))[member]
-        found["m_group"] = value["m_pop"][data.condition[member]] + value["group_onset_sd"] * groups.onset
+        condition = jnp.maximum(jax.ops.segment_max(data.condition * (data.real > 0), data.group, data.groups), 0)
+        spread, groups = pop["group_chance_sd"], now.state.groups
+        probit = pop.unlinked("prevalence")[condition] * equations.stretch(spread**2) + spread * groups["chance"]
+        found["prevalence_group"] = prior.allowed[condition] * normal_cdf(probit)
+        found["m_group"] = pop["m_pop"][condition] + pop["group_onset_sd"] * groups["onset"]
     return found
-
-
-def _over(draws: Draw, imagined: bool, data: Data, prior: Prior, rng: np.random.Generator) -> Described:
-    seeds = rng.integers(2**32, size=(*draws.log_ratio.shape[:2], 4), dtype=np.uint32)
-    return over_draws(_describe_all, (draws._replace(left_out=None), seeds), imagined, data, prior, batch=50)
 
 
 @compiled
 def _describe_all(draws: tuple[Draw, Array], imagined: bool, data: Data, prior: Prior) -> Described:
     def one(pair: tuple[Draw, Array]) -> Described:
         draw, cells = pair[0], data.mask.size
-        dice = roll(
-            jax.random.wrap_key_data(pair[1], impl="rbg"),
-            4 * cells + draw.log_ratio.size * len(draw.amplitudes),
-            3 * cells,
-        )
-        draw = jax.tree.map(lambda a, b: jnp.where(imagined, a, b), _imagine(draw, data, prior, dice), draw)
-        return _describe(draw, data, prior, dice)
+        dice = roll(jax.random.wrap_key_data(pair[1], impl="rbg"), 3 * cells, 2 * len(data.real))
+        made_up = _imagine(draw, Reading(draw.state, data, prior), dice)
+        draw = jax.tree.map(lambda a, b: a if a is b else jnp.where(imagined, a, b), made_up, draw)
+        return _describe(draw, Reading(draw.state, data, prior), dice)
 
     return jax.lax.map(one, draws)
 
 
-def _imagine(draw: Draw, data: Data, prior: Prior, dice: Dice) -> Draw:
-    """Who is forced, their amplitudes and their shifts, from the prior given the rest."""
-    state, series = draw.state, len(data.real)
-    pop = population_of(state.population, prior)
-    strength, typical = strength_of(pop, state.groups, data, prior), likelihood.typical_amplitudes(state, data)
-    amplitudes = {
-        name: typical[name] + pop.spread(name) * dice.normal(series) for name in draw.amplitudes if name != "p"
+def _imagine(draw: Draw, now: Reading, dice: Dice) -> Draw:
+    chance = now.of_series(now.prior.allowed) * normal_cdf(now.probit())
+    running = jnp.tri(len(now.data.later)) @ equations.shift_odds(now.pop["shift_chance"], now.data.later)
+    shift_at = (running[:-1] < dice.uniform(len(chance)) * running[-1]).sum(0)
+    state = draw.state._replace(forced=dice.uniform(len(chance)) < chance, shift_at=shift_at)
+    return draw._replace(state=state, prob_forced=chance)
+
+
+def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
+    state, data, grid = now.state, now.data, now.data.mask.shape
+    shape, noise = curves.shape_of(now, state.forced), curves.noise_of(now)
+    free, push = curves.free_curves(shape, data), stored(now["p"]) * curves.push_of(now, shape)
+    typical = {name: state.shared[shared_layout(data)[f"{name}_pop"]] for name in ("equilibrium", "trend")}
+    amplitudes = stored({name: typical.get(name, 0.0) + now[name] for name in free})
+    expected = curves.expected(now)
+    background = {
+        "shared": expected - curves.person_level(now) - equations.weighted(typical, {x: free[x] for x in typical}),
+        "own_shifts": curves.shift_of(now),
+        "forcing": state.forced * push,
     }
-    amplitudes["p"] = strength.mean + strength.sd * dice.normal(series)
-    forced = dice.uniform(series) < strength.allowed * normal_cdf(strength.probit)
-    shifted = data.later & (dice.uniform(*data.mask.shape) < pop.value["shift_chance"])
-    return draw._replace(state=state._replace(forced=forced, shifted=shifted), amplitudes=amplitudes)
+    background = stored(background)
 
+    wildness = DEGREES_OF_FREEDOM / ratings.nearly_chi_squared(DEGREES_OF_FREEDOM, dice.normal(*grid))
+    fresh = noise.drift * equations.wander(dice.normal(*grid), curves.memory_of(now), tight_scan)
+    fresh += noise.report * jnp.sqrt(wildness) * dice.normal(*grid)
+    predicted = equations.weighted(amplitudes, free) + sum(background.values()) + fresh
 
-def _describe(draw: Draw, data: Data, prior: Prior, dice: Dice) -> Described:
-    state, amplitudes, shape = draw.state, draw.amplitudes, data.mask.shape
-    pop = population_of(state.population, prior)
-    people, strength = people_of(pop, state, data, prior, state.forced), strength_of(pop, state.groups, data, prior)
-    curves, variances = likelihood.curves_of(people, data), likelihood.variances_of(pop, people, state, data)
-    curve = likelihood.curve_of(pop, amplitudes, curves, state, data)
-    level = draw_level(state.latent - curve, variances, data, dice.normal(shape[0], 2, shape[1]))
-
-    noise = people.noise
-    wild = dice.uniform(*shape) < pop.value["wild_chance"]
-    fresh = noise.drift * equations.wander(dice.normal(*shape), variances.memory)
-    fresh += jnp.where(wild, noise.wild, noise.usual) * dice.normal(*shape)
-
-    push = amplitudes["p"] * curves["p"] + amplitudes["kick"] * curves["kick"]
-    series = people.shape._asdict() | amplitudes
+    each_kind = now["p"] * now.of_series(now.pop.blend()[1])
+    series = shape._asdict() | amplitudes
     series |= {
-        "equilibrium": likelihood.typical_amplitudes(state, data)["equilibrium"] + level[0],
+        "p": each_kind.mean(0),
+        "kick": each_kind.mean(0) * now["kick_ratio"],
         "forced": state.forced,
-        "prob_forced": likelihood.mixture(draw.log_ratio, strength.probit, strength.allowed)[1],
+        "prob_forced": draw.prob_forced,
         "displacement": -jnp.where(push.max(0) > -push.min(0), push.max(0), push.min(0)),
-        "noise": noise.usual,
+        "noise": noise.report,
         "drift": noise.drift,
     }
-    shared = jnp.broadcast_to(likelihood.shared_effects(pop, state, data), shape)
-    return Described(series, shared, level - level[0], curve + level + fresh, terms_of(draw, data, prior))
+    if len(each_kind) > 1:
+        series["p_own_kind"] = each_kind
+    left_out = _left_out(now, state.latent - expected - background["forcing"] - background["own_shifts"])
+    return Described(series, now.probit(), background, predicted, left_out, terms_of(draw, data, now.prior))
+
+
+def _left_out(now: Reading, left: PerReport) -> PerReport:
+    """With the series' amplitudes and drift integrated out, and this rating's own wildness."""
+    state, scale = now.state, curves.noise_of(now).report
+    basis, residuals = basis_of(now, curves.shape_of(now, state.forced), (*FREE, "start"), [left])
+    precision = jnp.where(now.data.mask, basis.squares()[1], 1.0)
+    mean = stored(state.latent - to_spikes(basis.against_steps(residuals[:, 0])) / precision)
+    variance = stored(jnp.maximum(1 / precision - scale**2 * state.wildness, 0.0))
+    sds: Float[Array, "nodes slots series"] = jnp.sqrt(variance + scale**2 * _WILDNESS[:, None, None])
+    start, stop, _ = ratings.ranks_of(mean, sds, now.data)
+    return jnp.log(stored(jnp.maximum((_WILDNESS_WEIGHT[:, None, None] * (stop - start)).sum(0), ratings.TINY)))

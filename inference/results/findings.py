@@ -1,17 +1,19 @@
 """Turns a finished run into the numbers of its summary."""
 
 import math
-from itertools import combinations
+from itertools import combinations, repeat
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from inference.evidence.factor import BayesFactor
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
 from inference.model.defaults import Prior
 from inference.results.checks import predictive_checks
 from inference.results.draws import HEADLINE
+from inference.results.effects import summarise_covariates
 from inference.results.readings import readings
 from inference.results.storage import Groups
 from inference.results.tables import LIKELY, UNSEEN, interval, series_table
@@ -28,18 +30,13 @@ def summarise(
     groups: Groups, convergence: Convergence, evidence: Evidence | None, prepared: Prepared, prior: Prior
 ) -> dict[str, Any]:
     """The entry of one measure in `summary.json`, but for its warnings."""
-    factor, others = evidence or (None, {})
+    factor, others, each = evidence or (None, {}, [])
     table = series_table(prepared.study, prepared.status, groups["posterior"], convergence.reached)
     posterior, units, study = groups["posterior"], prepared.units, prepared.study
-    verdict = factor.verdict if factor else "inconclusive"
     last_report = units.to_user(1.0, "time")
     summary: dict[str, Any] = {
         "measure": study.measures[0],
-        "verdict": verdict if convergence.reached else "not converged",
-        "bayes_factor": factor and factor.value,
-        "bayes_factor_mcse": factor and factor.error,
-        "bayes_factor_is_lower_bound": bool(factor and factor.error is None),
-        "bayes_factor_method": factor and factor.method,
+        **_verdict(factor, convergence),
         **convergence._asdict(),
         **{name.removesuffix("_pop"): interval(posterior[name]) for name in HEADLINE},
         "known": sorted(prior.known),
@@ -73,6 +70,19 @@ def summarise(
         summary["damping"] = _damping(posterior, groups["prior"])
     if prepared.conditions:
         summary |= _conditions(posterior, summary["known"])
+        for entry, own in zip(summary["conditions"].values(), each or repeat(None), strict=False):
+            entry |= _verdict(own, convergence)
+        if prepared.data.persons or (not study.same_people and study.series["participant"].duplicated().any()):
+            summary["same_people"] = bool(prepared.data.persons)
+    if study.schedule:
+        summary["schedule"] = {
+            "column": study.schedule.column,
+            "baseline": study.schedule.baseline,
+            "kinds": {kind: interval(posterior["p_kind"].sel(kind=kind)) for kind in prepared.kinds},
+            "differences": _differences(posterior, "kind", ("p",)) if prepared.kinds else [],
+        }
+    if prepared.terms:
+        summary["covariates"] = summarise_covariates(posterior, prepared)
     if len(prepared.groups):
         summary["groups"] = _levels(posterior, "group", ("prevalence", "m"))
     return summary
@@ -89,6 +99,17 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _verdict(factor: BayesFactor | None, convergence: Convergence) -> dict[str, Any]:
+    verdict = factor.verdict if factor else "inconclusive"
+    return {
+        "verdict": verdict if convergence.reached else "not converged",
+        "bayes_factor": factor and factor.value,
+        "bayes_factor_mcse": factor and factor.error,
+        "bayes_factor_is_lower_bound": bool(factor and factor.error is None),
+        "bayes_factor_method": factor and factor.method,
+    }
+
+
 def _typical_displacement(posterior: xr.Dataset) -> dict[str, float]:
     weight = posterior["prob_forced"] + 1e-300
     return interval((posterior["displacement"] * weight).sum("participant") / weight.sum("participant"))
@@ -103,15 +124,20 @@ def _levels(posterior: xr.Dataset, axis: str, names: tuple[str, ...]) -> dict[st
 
 def _conditions(posterior: xr.Dataset, known: list[str]) -> dict[str, Any]:
     names = ("prevalence", "p", "m", "n")
+    differences = _differences(posterior, "condition", tuple(name for name in names if name not in known))
+    return {"conditions": _levels(posterior, "condition", names), "differences": differences}
+
+
+def _differences(posterior: xr.Dataset, axis: str, names: tuple[str, ...]) -> list[dict[str, Any]]:
     differences = []
-    for first, second in combinations(posterior["condition"].values, 2):
+    for first, second in combinations(posterior[axis].values, 2):
         entry: dict[str, Any] = {"first": str(first), "second": str(second)}
-        for name in (name for name in names if name not in known):
-            draws = posterior[f"{name}_condition"]
-            gap = draws.sel(condition=first) - draws.sel(condition=second)
+        for name in names:
+            draws = posterior[f"{name}_{axis}"]
+            gap = draws.sel({axis: first}) - draws.sel({axis: second})
             entry[name] = interval(gap) | {"prob_positive": float((gap > 0).mean())}
         differences.append(entry)
-    return {"conditions": _levels(posterior, "condition", names), "differences": differences}
+    return differences
 
 
 def _damping(posterior: xr.Dataset, prior: xr.Dataset) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Names the draws and puts them in the user's units, as the groups of an ArviZ object."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,8 +11,9 @@ from eoc_jax.study import labels
 from eoc_jax.units import Dimension
 from inference.model.data import Prepared
 from inference.model.defaults import Structure
-from inference.model.parameters import PARAMETERS
+from inference.model.parameters import PARAMETERS, PER_LEVEL
 from inference.results.draws import HEADLINE, Described
+from inference.results.effects import chance_effects
 from inference.sampling.sweep import Draw
 
 # What follows from the parameters: its dimension, where it has one, and its meaning.
@@ -23,15 +25,21 @@ DERIVED: dict[str, tuple[Dimension | None, str]] = {
     "p_condition": ("points", "typical drop in each condition"),
     "m_condition": ("time", "typical onset in each condition"),
     "n_condition": ("time", "typical end in each condition"),
+    "p_kind": ("points", "typical drop for each kind of forcing"),
+    "chance_effect": (None, "change in the chance of being forced for one unit of a covariate"),
+    "onset_sd": ("duration", "standard deviation of the onset between people"),
+    "end_sd": ("duration", "standard deviation of the duration between people"),
     "prevalence_group": (None, "chance of being forced in each group"),
     "m_group": ("time", "typical onset in each group"),
     "prob_forced": (None, "probability of being forced, given the rest of this draw"),
     "forced": (None, "1 where this draw has the person forced"),
+    "p_own_kind": ("points", "drop for each kind of forcing, if forced"),
+    "kick": ("points", "e p / sqrt(beta), if forced"),
     "displacement": ("points", "largest drop that the forcing caused at a report, if forced"),
     "alpha": ("rate", "damping"),
     "beta": ("rate squared", "stiffness"),
     "beta1": ("rate", "relaxation rate"),
-    "noise": ("points", "standard deviation of report noise"),
+    "noise": ("points", "scale of report noise"),
     "drift": ("points", "standard deviation of drift"),
 }
 VARIABLES = {name: (row.unit, row.meaning) for name, row in PARAMETERS.items()} | DERIVED
@@ -47,29 +55,53 @@ def parameters(
 ) -> xr.Dataset:
     """The `posterior` or the `prior` group."""
     coords = {"participant": participants(prepared)}
-    found = {name: ("participant", x[..., : len(prepared.used)]) for name, x in described.series.items()}
-    for name, x in population.items():
-        if name.endswith("_condition"):
-            coords["condition"], found[name] = list(prepared.conditions), ("condition", x)
-        elif name.endswith("_group"):
-            coords["group"], found[name] = _group_names(prepared), ("group", x[..., : len(prepared.groups)])
-        else:
-            found[name] = ("", x)
-    # What was given comes back as it was, not rounded to single precision.
-    given = {
-        "m": structure.onset,
-        "n": structure.end,
-        "width": None if structure.width == "estimate" else structure.width,
+    labels_of = {
+        "condition": list(prepared.conditions),
+        "group": _group_names(prepared) if len(prepared.groups) else [],
+        "kind": list(prepared.kinds),
+        "term": [term.name for term in prepared.terms],
     }
-    variables = {}
+    found = {name: np.moveaxis(x[..., : len(prepared.used)], -1, 2) for name, x in described.series.items()}
+    if len(prepared.kinds) == 1:
+        found["p_own_kind"], population = (
+            found["p"][..., None],
+            {**population, "p_kind": population["p_pop"][..., None]},
+        )
+    axes = {name: ("participant", "kind")[: x.ndim - 2] for name, x in found.items()}
+    if prepared.terms:
+        units, on_probit = [term.unit for term in prepared.terms], population["probit_effect"]
+        effects = {name: population[name] * units for name in ("p_effect", "probit_effect")}
+        population = {**population, **effects, "chance_effect": chance_effects(on_probit, described.probit, prepared)}
+    for name, x in population.items():
+        axis = name.rpartition("_")[2].replace("effect", "term")
+        found[name], axes[name] = x, ()
+        if axis in labels_of:
+            found[name], axes[name], coords[axis] = x[..., : len(labels_of[axis])], (axis,), labels_of[axis]
+
+    variables, given = {}, _given(prepared, structure)
     for name in [name for name in dict.fromkeys([*HEADLINE, *VARIABLES]) if name in found]:
-        (axis, x), (dimension, meaning) = found[name], VARIABLES[name]
+        x, (dimension, meaning) = found[name], VARIABLES[name]
         x = x.astype("int8" if x.dtype == bool else float)
-        x = prepared.units.to_user(x, dimension) if dimension else x
-        if (known := given.get(name.partition("_")[0])) is not None:
+        x = prepared.units.to_user(x / prepared.dose if name in PER_LEVEL else x, dimension) if dimension else x
+        if (known := given.get(name, given.get(name.partition("_")[0] + "_pop"))) is not None:
             x = np.full_like(x, known)
-        variables[name] = _DRAWS + (axis,) * bool(axis), x, {"meaning": meaning}
+        variables[name] = _DRAWS + axes[name], x, {"meaning": meaning}
     return xr.Dataset(variables, _numbered(population["prevalence"]) | coords)
+
+
+def _given(prepared: Prepared, structure: Structure) -> dict[str, Any]:
+    """What was given comes back as it was, not rounded to single precision."""
+    width = None if structure.width == "estimate" else structure.width
+    given: dict[str, Any] = {"m_pop": structure.onset, "n_pop": structure.end, "width": width}
+    if prepared.study.schedule:
+        times, jumps = (x[prepared.used] for x in prepared.study.switches())
+        changes, ends_off = jumps.any(2), np.isclose(jumps.sum(1), 0).all(1)
+        first = np.where(changes & np.isfinite(times), times, np.inf).min(1)
+        last = np.where(changes, times, -np.inf).max(1)
+        given |= {"m": first, "n": np.where(ends_off & changes.any(1), last, np.inf)}
+        given["m_pop"] = np.quantile(first[np.isfinite(first)], 0.5, method="inverted_cdf")
+        given["n_pop"] = np.quantile(given["n"], 0.5, method="inverted_cdf")
+    return given
 
 
 def predictive(described: Described, prepared: Prepared) -> xr.Dataset:
@@ -79,25 +111,28 @@ def predictive(described: Described, prepared: Prepared) -> xr.Dataset:
 
 
 def background(described: Described, prepared: Prepared) -> xr.Dataset:
-    """For some of the draws, what the shared effects and the person's own shifts add to each rating."""
-    chains, count = described.shared.shape[:2]
+    """For some of the draws, what the shared effects, the person's own shift and the forcing add to each rating."""
+    chains, count = described.predicted.shape[:2]
     which = np.arange(0, count, max(chains * count // BACKGROUND_DRAWS, 1))
-    parts = {name: _reports(getattr(described, name)[:, which], prepared) for name in ("shared", "own_shifts")}
+    parts = {name: _reports(x[:, which], prepared) for name, x in described.background.items()}
     return _per_report(**{name: prepared.units.to_user(x, "points") for name, x in parts.items()}).assign_coords(
         draw=which
     )
 
 
-def log_likelihood(draws: Draw, prepared: Prepared) -> xr.Dataset:
+def log_likelihood(described: Described, prepared: Prepared) -> xr.Dataset:
     """The log probability of each rating, given the others of its series."""
-    return _per_report(rating=_reports(draws.left_out, prepared))
+    return _per_report(rating=_reports(described.left_out, prepared))
 
 
 def sample_stats(draws: Draw, described: Described, prepared: Prepared) -> xr.Dataset:
     """The log density of the whole study's latent ratings, and the terms of the Bayes factor."""
     normaliser = len(prepared.ratings()) * np.log(prepared.units.spread * np.sqrt(2 * np.pi))
-    total = draws.log_density @ prepared.data.real - normaliser
-    variables = {"total_log_likelihood": total, "log_savage_dickey_term": described.terms.log_term.astype(float)}
+    total = draws.weighed.log_density.astype(float) - normaliser
+    variables = {
+        "total_log_likelihood": total,
+        "log_savage_dickey_term": described.terms.log_term[..., 0].astype(float),
+    }
     return xr.Dataset({name: (_DRAWS, x) for name, x in variables.items()}, _numbered(total))
 
 

@@ -1,6 +1,6 @@
-"""Moves the population's centres and spreads while every person and group stays as they are.
+"""Moves the population's centres and spreads while every series and group stays as it is.
 
-The other moves carry people along, which is slow where ratings say much about each. Together they mix either way
+The other moves carry the series along, which is slow where ratings say much about each. Together they mix either way
 (Yu and Meng, 2011). These need no likelihood, so they are cheap.
 """
 
@@ -9,89 +9,95 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from eoc_jax.xla import stored
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.model.parameters import PARAMETERS, TRAITS
 from inference.sampling.randomness import Dice
-from inference.sampling.state import Groups, State, population_of, trait_priors
+from inference.sampling.state import Normal, Point, Reading, State
 
 ROUNDS = 6
-_ONSET, _END = TRAITS.index("m"), TRAITS.index("n")
-_GROUP_ONSET = len(TRAITS) + Groups._fields.index("onset")
+
+# Each layer proposes and accepts by itself: the parameters that it holds, and those of the population that it moves.
+LAYERS = {
+    ("unrest", "drift_share"): ("noise_pop", "noise_sd", "drift_share_pop", "same_noise"),
+    ("relaxation_time", "period", "damping"): ("period_pop", "damping_pop", "same_dynamics"),
+    ("start",): ("start_sd",),
+    ("swing", "slope"): ("swing_sd",),
+    ("trend",): ("trend_sd",),
+    ("shift",): ("shift_size", "shift_chance"),
+    ("equilibrium",): ("same_level",),
+    ("p",): ("same_p",),
+    ("m",): ("onset_sd", "m_pop"),
+    ("onset",): ("m_pop", "group_onset_sd"),
+    ("drift",): ("group_drift",),
+}
 
 
-def layers(data: Data, prior: Prior) -> Float[np.ndarray, "layers population"]:
-    """For each trait, and then each effect of groups, the entries of the population that move with it held.
-
-    Onsets and ends depend on the same entries, so all that concerns them moves, and is accepted, as the onset.
-    """
-    rows = [{x for x in (PARAMETERS[name].centre, PARAMETERS[name].spread) if isinstance(x, str)} for name in TRAITS]
-    rows[_ONSET], rows[_END] = {"m_pop", "duration_pop", "onset_sd", "end_sd", "group_onset_sd"}, set()
-    if data.groups:
-        rows += [{"prevalence", "group_chance_sd"}, set(), {"group_drift"}]
-    return np.array([np.isin(np.arange(len(prior.centre)), prior.free(*row)) for row in rows], float)
+def layers_of(data: Data, prior: Prior) -> dict[tuple[str, ...], np.ndarray]:
+    """Those that this model has, and their entries of the population."""
+    found = {held: prior.free(*moved) for held, moved in LAYERS.items()}
+    # With groups, people's onsets hang on their group's, and it is those that hang on the typical onset.
+    found |= {("m",): prior.free("onset_sd")} if data.groups else {("onset",): prior.free()}
+    return {held: entries for held, entries in found.items() if len(entries)}
 
 
-def recentre(
-    state: State, steps: Float[Array, " layers"], data: Data, prior: Prior, dice: Dice
-) -> tuple[State, Float[Array, " layers"]]:
-    """Each layer proposes and accepts by itself. Also returns the share that each accepted."""
-    entries = layers(data, prior)
+def recentre(now: Reading, dice: Dice) -> State:
+    """Each round moves one entry of each layer."""
+    state, data, prior = now.state, now.data, now.prior
+    layers = layers_of(data, prior)
+    own, groups = ([name for held in layers for name in held if name in x] for x in (state.own, state.groups))
+    entries = np.array([np.isin(np.arange(len(state.population)), x) for x in layers.values()], np.float32)
+    belongs = np.array([[name in held for name in own + groups] for held in layers], np.float32)
+
     members = (data.group == jnp.arange(data.groups)[:, None]) * data.real
-    present, condition = members.sum(1) > 0, (members * data.condition).max(1).astype(int)
+    condition = (members * data.condition).max(1).astype(int)
+    # A shift that is not made, and the forcing of an unforced series, are only their prior.
+    counts = {"shift": state.shift_at > 0, "p": state.forced, "m": state.forced}
+    counted = [stored(jnp.stack([data.real * counts.get(x, 1) for x in own])), *[members.max(1)] * len(groups)]
+    held = [stored(jnp.stack([state.own[name] for name in own])), *(state.groups[name] for name in groups)]
+    shifts, series = stored(((data.real * counts["shift"]).sum(), data.real.sum()))
 
-    def priors(population: Array) -> list[tuple[Array, Array]]:
-        pop = population_of(population, prior)
-        # With groups, people's onsets hang on their group's, and that stays.
-        anchor = pop._replace(
-            value=pop.value | {name: before.value[name] for name in ("m_pop", "group_onset_sd") if data.groups}
-        )
-        centres, spreads = zip(*trait_priors(anchor, state.groups, data).values(), strict=True)
-        if "duration_pop" in prior.fixed:  # Everyone has the known end, whatever their trait.
-            centres, spreads = _without_end(centres, 0 * data.real), _without_end(spreads, 1.0)
-        found = [(jnp.stack(centres), jnp.stack(spreads)[:, None])]
-        if data.groups:
-            spread = pop.value["group_chance_sd"]
-            found += [
-                (pop.unlinked["prevalence"][condition] * jnp.sqrt(1 + spread**2), spread),
-                (pop.value["m_pop"][condition], pop.value["group_onset_sd"]),
-                (jnp.zeros(()), pop.value["group_drift"]),
-            ]
-        return found
+    def normals(new: Reading) -> list[Normal]:
+        each = {name: new.normal(name) for name in own}
+        if "onset" in groups:
+            each["m"] = each["m"]._replace(centre=now.normal("m").centre)
+        stacks = (jnp.stack(jnp.broadcast_arrays(*x, jnp.zeros(1))[:-1]) for x in zip(*each.values(), strict=True))
+        pop = new.pop
+        of_groups = {"onset": (pop["m_pop"][condition], pop["group_onset_sd"]), "drift": (0.0, pop["group_drift"])}
+        return [Normal(*stored(tuple(stacks))), *(Normal(*of_groups[name]) for name in groups)]
 
-    def standardised(population: Array) -> tuple[list[Array], Array]:
-        parts = [
-            (standard * (old_spread / spread) + (old_centre - centre) / spread, jnp.log(old_spread / spread))
-            for standard, (old_centre, old_spread), (centre, spread) in zip(
-                held, first, priors(population), strict=True
-            )
-        ]
-        terms = [volume - 0.5 * standard**2 for standard, volume in parts]
-        density = [(terms[0] * data.real).sum(1), *((term * present).sum()[None] for term in terms[1:])]
-        own = (entries * population * (prior.precision * population).sum(1)).sum(1)
-        each = jnp.concatenate(density)
-        timing = each[np.array([_END, *[_GROUP_ONSET] * bool(data.groups)])].sum()
-        return [standard for standard, _ in parts], each.at[_ONSET].add(timing) - 0.5 * own
+    def weigh(point: Point) -> tuple[Float[Array, " layers"], list[Array]]:
+        new, standard, parts = Reading(state._replace(population=point), data, prior), [], []
+        for x, weight, before, after in zip(held, counted, first, normals(new), strict=True):
+            ratio = before.spread / after.spread
+            standard.append(x * ratio + (before.centre - after.centre) / after.spread)
+            parts.append(weight * (stored(jnp.log(ratio)) - 0.5 * standard[-1] ** 2))
+        each = jnp.concatenate(stored([parts[0].sum(1), *(part.sum()[None] for part in parts[1:])]))
+        chance = new.pop["shift_chance"]
+        each = each.at[own.index("shift")].add(shifts * jnp.log(chance) + (series - shifts) * jnp.log1p(-chance))
+        priors = (entries * point * (prior.precision * point).sum(1)).sum(1)
+        return (belongs * stored(each)).sum(1) - 0.5 * priors, standard
 
-    def step(current: tuple[Array, Array], turn: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        (old, known), (jump, threshold) = current, turn
-        density = standardised(old + jump)[1]
-        accepted = density - known > threshold
-        return (old + jump * (entries * accepted[:, None]).sum(0), jnp.where(accepted, density, known)), accepted
+    def step(current: tuple, turn: tuple) -> tuple[tuple, None]:
+        (point, known, standard), (jump, threshold) = current, turn
+        density, new = stored(weigh(stored(point + jump)))
+        accepted = stored(density - known > threshold)
+        each = stored((belongs * accepted[:, None]).sum(0) > 0)
+        standard = list(map(jnp.where, [each[: len(own), None], *each[len(own) :]], new, standard))
+        return (
+            point + jump * (entries * accepted[:, None]).sum(0),
+            jnp.where(accepted, density, known),
+            standard,
+        ), None
 
-    before = population_of(state.population, prior)
-    held, first = [state.traits, *(state.groups if data.groups else ())], priors(state.population)
-    sizes = steps * jnp.exp(0.6 * dice.normal(ROUNDS, len(steps)))
-    jumps = (sizes[..., None] * entries).sum(1) * dice.normal(ROUNDS, len(state.population))
-    start = state.population, standardised(state.population)[1]
-    (population, _), accepted = jax.lax.scan(step, start, (jumps, dice.log_uniform(ROUNDS, len(steps))))
-    traits, *effects = standardised(population)[0]
-    groups = (
-        Groups(*(jnp.where(present, *x) for x in zip(effects, state.groups, strict=True))) if effects else state.groups
-    )
-    traits = jnp.where(data.real > 0, traits, state.traits)
-    return state._replace(population=population, traits=traits, groups=groups), accepted.mean(0)
+    first, rounds = normals(now), max(ROUNDS, *map(len, layers.values()))
+    chosen = np.zeros((1 + rounds, len(state.population)), np.float32)  # The first round only weighs the state.
+    for rows in layers.values():
+        chosen[1 + np.arange(rounds), np.resize(rows, rounds)] = 1
+    lengths = 2 * jax.lax.rsqrt(series) * jnp.exp(0.8 * dice.normal(1 + rounds, 1))
+    turns = chosen * lengths * dice.normal(*chosen.shape), dice.log_uniform(1 + rounds, len(layers))
+    (point, _, standard), _ = jax.lax.scan(step, (state.population, jnp.full(len(layers), -jnp.inf), held), turns)
 
-
-def _without_end(traits: tuple, instead: Array | float) -> tuple:
-    return (*traits[:_END], instead, *traits[_END + 1 :])
+    series_own, *effects = (jnp.where(weight > 0, *x) for weight, *x in zip(counted, standard, held, strict=True))
+    state = state._replace(population=point, groups=state.groups | dict(zip(groups, effects, strict=True)))
+    return state.with_own(**dict(zip(own, series_own, strict=True)))

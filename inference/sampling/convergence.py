@@ -18,8 +18,7 @@ from inference.sampling.workers import joined
 RHAT_LIMIT = 1.01
 ESS_FLOOR = 400
 FEWEST_KEPT, MOST_KEPT = 500, 1000  # Draws a chain that a result holds; longer runs are thinned.
-_BLOCK = 25  # Draws between two reports of progress.
-_STUCK_AFTER, _STUCK_RHAT = 500, 1.2
+_BLOCK = 50  # Draws between two reports of progress.
 
 
 class Budget(NamedTuple):
@@ -78,18 +77,20 @@ def until_converged(
     most_kept = min(max(budget.draws, FEWEST_KEPT), MOST_KEPT)
     stored: list[Draw] = []
     numbers, goal = np.empty(0, int), min(budget.draws, budget.max_draws)
-    done, begun, learnt, every = 0, 0, 0, 1
+    done, learnt, every = 0, 0, 1
     while True:
         while done < goal:
             progress("Sampling", done, goal)
-            stored.append(sampler.draw(_BLOCK, every))
-            numbers = np.append(numbers, done + every * np.arange(1, _BLOCK + 1))
+            every = min(every, goal - done)
+            count = min(_BLOCK, (goal - done) // every)
+            stored.append(sampler.draw(count, every))
+            numbers = np.append(numbers, done + every * np.arange(1, count + 1))
             done = int(numbers[-1])
         progress("Sampling", done, goal)
 
         # A run that needs long has probably needed a longer warm-up too.
-        late = np.flatnonzero(numbers > begun + (done - begun) // 5 * (done - begun > 3 * budget.draws))
-        while len(late) > 2 * most_kept:
+        late = np.flatnonzero(numbers > done // 5 * (done > 3 * budget.draws))
+        while len(late) >= 2 * most_kept:
             late, every = late[::-2][::-1], 2 * every
         stored, numbers = [_take(joined(stored, axis=1), late)], numbers[late]
         draws = _take(stored[0], np.linspace(0, len(late) - 1, min(len(late), most_kept)).round().astype(int))
@@ -97,24 +98,10 @@ def until_converged(
         if convergence.reached or done >= budget.max_draws:
             return Run(draws, convergence, done)
 
-        goal = min(done + (done - begun) // 4, budget.max_draws)
-        stuck = convergence.max_rhat > _STUCK_RHAT
-        if (
-            stuck
-            and done - begun >= _STUCK_AFTER
-            and sampler.recall(_take(draws, np.arange(-min(len(late), most_kept) // 2, 0)))
-        ):
-            stored, numbers, begun, learnt, goal, every = (
-                [],
-                numbers[:0],
-                done,
-                0,
-                min(done + budget.draws, budget.max_draws),
-                1,
-            )
-        elif done - begun >= 2 * learnt:
+        goal = min(done + every * -(-done // (4 * every)), budget.max_draws)
+        if done >= 2 * learnt:
             sampler.learn(draws)
-            learnt = done - begun
+            learnt = done
 
 
 def _take(draws: Draw, which: np.ndarray) -> Draw:

@@ -1,4 +1,4 @@
-"""A Kalman filter for what a person does of their own accord: a level that shifts, a drift, and report noise."""
+"""A Kalman filter for the drift and the report noise of every series at once. Each pass is linear in the reports."""
 
 from typing import NamedTuple
 
@@ -8,108 +8,62 @@ from jaxtyping import Array, Float
 from eoc_jax.xla import tight_scan
 from inference.model.data import PerReport, PerSeries
 
-Columns = Float[Array, "slots columns series"]
+Columns = Float[Array, "slots *columns series"]
 
 
-class Symmetric(NamedTuple):
-    """A symmetric 2 by 2 matrix over the level and the drift."""
+class Filter(NamedTuple):
+    """In each slot: the share of drift that is kept, the gain, and 1 over the surprise's standard deviation, or 0."""
 
-    level: Array
-    both: Array
-    drift: Array
-
-    def determinant(self) -> Array:
-        """Never below 0, whatever rounding does."""
-        return jnp.maximum(self.level * self.drift - self.both**2, 0.0)
-
-    def times(self, level: Array, drift: Array) -> tuple[Array, Array]:
-        """The product with a vector."""
-        return self.level * level + self.both * drift, self.both * level + self.drift * drift
-
-    def combined(self, other: "Symmetric") -> tuple["Symmetric", Array]:
-        """`inverse(inverse(self) + other)` and `det(1 + self other)`. Neither matrix needs an inverse."""
-        own = self.determinant()
-        trace = self.level * other.level + 2 * self.both * other.both + self.drift * other.drift
-        scale = 1 + jnp.maximum(trace, 0.0) + own * other.determinant()
-        parts = self.level + own * other.drift, self.both - own * other.both, self.drift + own * other.level
-        return Symmetric(*(part / scale for part in parts)), scale
-
-
-class Belief(NamedTuple):
-    """A normal distribution of the level and the drift."""
-
-    level: Array
-    drift: Array
-    covariance: Symmetric
-
-    def advanced(self, shift: PerSeries, memory: PerSeries, drift: PerSeries) -> "Belief":
-        """One slot later, given the variances of a shift and of the drift."""
-        old = self.covariance
-        covariance = Symmetric(old.level + shift, memory * old.both, drift + memory**2 * (old.drift - drift))
-        return Belief(self.level, memory * self.drift, covariance)
-
-    def updated(self, seen: Array, noise: PerSeries, mask: PerSeries) -> tuple["Belief", Array, PerSeries]:
-        """After a report with this variance. Also its surprise, and the precision of that."""
-        old = self.covariance
-        level, drift = old.level + old.both, old.both + old.drift
-        precision = mask / (level + drift + noise)
-        surprise = seen - self.level - self.drift
-        covariance = Symmetric(
-            old.level - level * level * precision,
-            old.both - level * drift * precision,
-            old.drift - drift * drift * precision,
-        )
-        gains = level * precision, drift * precision
-        return (
-            Belief(self.level + gains[0] * surprise, self.drift + gains[1] * surprise, covariance),
-            surprise,
-            precision,
-        )
-
-
-class Variances(NamedTuple):
-    """Of the first level, of the drift, and in each slot of report noise and a shift. `memory` is the drift's."""
-
-    level: float
-    drift: PerSeries
-    noise: PerReport
-    shift: PerReport
     memory: PerReport
+    gain: PerReport
+    weight: PerReport
 
-    def first_belief(self, like: Array) -> Belief:
-        """Before any report."""
-        zero = jnp.zeros_like(self.drift)
-        return Belief(jnp.zeros_like(like), jnp.zeros_like(like), Symmetric(zero + self.level, zero, self.drift))
+    def whiten(self, columns: Columns) -> Columns:
+        """The standardised surprises, which are independent."""
+
+        def step(drift: Array, slot: tuple[Array, Filter]) -> tuple[Array, Array]:
+            seen, (memory, gain, weight) = slot
+            surprise = seen - memory * drift
+            return memory * drift + gain * surprise, weight * surprise
+
+        return tight_scan(step, jnp.zeros_like(columns[0]), (columns, self))[1]
+
+    def against_steps(self, white: Columns) -> Columns:
+        """The product of these whitened columns with a whitened step that starts in each slot."""
+
+        def step(later: tuple[Array, Array], slot: tuple[Array, Filter]) -> tuple[tuple[Array, Array], Array]:
+            (pull, total), (seen, (memory, gain, weight)) = later, slot
+            own = weight * seen + gain * pull
+            return (memory * (pull - own), total + own), total + own
+
+        zero = jnp.zeros_like(white[0])
+        return tight_scan(step, (zero, zero), (white, self), reverse=True)[1]
+
+    def squares(self) -> tuple[PerReport, PerReport]:
+        """The squared length of a whitened step that starts in each slot, and of a whitened spike there."""
+
+        # What the later slots add to that length is `a x**2 + 2 b x + c`, where the filter falls short by `x`.
+        def step(later: tuple[Array, Array, Array], slot: Filter) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+            (a, b, c), (memory, gain, weight) = later, slot
+            spike = weight**2 + gain**2 * a
+            a, b, lost = weight**2 + a * (1 - gain) ** 2, b * (1 - gain), 1 - memory
+            return (memory**2 * a, memory * (a * lost + b), (a * lost + 2 * b) * lost + c), (a + 2 * b + c, spike)
+
+        zero = jnp.zeros_like(self.gain[0])
+        return tight_scan(step, (zero, zero, zero), self, reverse=True)[1]
+
+    def log_normaliser(self) -> PerSeries:
+        """Of the density, less its powers of 2 pi."""
+        return jnp.log(jnp.where(self.weight > 0, self.weight, 1.0)).sum(0)
 
 
-def whiten(columns: Columns, variances: Variances, mask: PerReport) -> tuple[Columns, PerSeries]:
-    """The columns' standardised surprises, and the log normaliser of the density, less its powers of 2 pi."""
+def filter_of(drift: PerSeries, noise: PerReport, memory: PerReport, mask: PerReport) -> Filter:
+    """Given the variances of the drift and of each report's noise."""
 
-    def step(belief: Belief, slot: tuple[Array, ...]) -> tuple[Belief, tuple[Array, Array]]:
-        row, noise, shift, memory, present = slot
-        belief, surprise, precision = belief.advanced(shift, memory, variances.drift).updated(row, noise, present)
-        return belief, (surprise * jnp.sqrt(precision), precision)
+    def step(variance: Array, slot: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        noise, memory, present = slot
+        variance = drift + memory**2 * (variance - drift)
+        precision = present / (variance + noise)
+        return variance * (1 - variance * precision), (variance * precision, jnp.sqrt(precision))
 
-    slots = columns, variances.noise, variances.shift, variances.memory, mask.astype(columns.dtype)
-    white, precision = tight_scan(step, variances.first_belief(columns[0]), slots)[1]
-    return white, 0.5 * jnp.log(jnp.where(mask, precision, 1.0)).sum(0)
-
-
-def future(left: PerReport, variances: Variances, mask: PerReport) -> tuple[Symmetric, tuple[PerReport, PerReport]]:
-    """What the later reports say of the level and the drift in each slot: a precision, and it times a mean."""
-
-    def step(known: tuple, slot: tuple[Array, ...]) -> tuple[tuple, tuple]:
-        (information, evidence), (seen, precision, shift, memory) = known, slot
-        information = Symmetric(*(part + precision for part in information))
-        level, drift = (part + precision * seen for part in evidence)
-        fresh = variances.drift * (1 - memory**2)
-        blurred, scale = information.combined(Symmetric(shift, 0 * shift, fresh))
-        evidence = (
-            ((1 + information.drift * fresh) * level - information.both * fresh * drift) / scale,
-            ((1 + information.level * shift) * drift - information.both * shift * level) / scale * memory,
-        )
-        return (Symmetric(blurred.level, blurred.both * memory, blurred.drift * memory**2), evidence), known
-
-    zero = jnp.zeros_like(variances.drift)
-    slots = left, mask / variances.noise, variances.shift, variances.memory
-    return tight_scan(step, (Symmetric(zero, zero, zero), (zero, zero)), slots, reverse=True)[1]
+    return Filter(memory, *tight_scan(step, drift, (noise, memory, mask.astype(noise.dtype)))[1])

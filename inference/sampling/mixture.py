@@ -1,24 +1,21 @@
-"""A mixture of normals, fitted to earlier draws, that the forcing's moves are proposed from.
+"""A mixture of normals, fitted to earlier draws of some of the population's parameters, that moves are proposed from.
 
 It follows the ridges of the posterior and holds its modes. It includes the prior, which reaches whatever the draws
 missed. A poor mixture slows the chains and cannot bias them, because each proposal is accepted or refused against
 the posterior.
 """
 
-import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.special import logsumexp, softmax
 
-FITTED = 8
-_COUNTS, _BREADTHS = (3, 5, FITTED), (0.0, 0.15, 0.4)
-_BROADEST = 5.0  # Times a component's own variance.
-_PRIOR_WEIGHT, _TAIL_WEIGHT, _SUGGESTED_WEIGHT = 0.08, 0.06, 0.1
-_FITTED_VARIANCE, _TAIL_VARIANCE = 1.05, 3.0  # Times that of the draws.
-_EM_STEPS = 15
-_MOST_DRAWS = 1500
+FITTED = 6
+_PRIOR_WEIGHT, _TAIL_WEIGHT, _SUGGESTED_WEIGHT = 0.04, 0.06, 0.1
+_FITTED_VARIANCE, _TAIL_VARIANCE = 1.15, 2.5  # Times that of the draws.
+_EM_STEPS = 12
+_MOST_DRAWS = 1200
 _DRAWS_A_PARAMETER = 2  # With this many, half of a correlation is believed.
 
 
@@ -31,71 +28,62 @@ class Components(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """`root` is each component's Cholesky factor, and its height is its weight over that factor's determinant."""
+    """`root` maps standard numbers to the whole population, and is 0 outside the block. Spare numbers map to nothing.
 
-    weight: Float[Any, " components"]
+    A component's height is its weight over the determinant of its root.
+    """
+
+    running_weight: Float[Any, " components"]
     log_height: Float[Any, " components"]
-    mean: Float[Any, "components size"]
-    root: Float[Any, "components size size"]
-    inverse_root: Float[Any, "components size size"]
+    mean: Float[Any, "components population"]
+    root: Float[Any, "components population standard"]
+    inverse_root: Float[Any, "components standard population"]
 
-    def log_terms(self, x: Float[Any, "... size"]) -> Float[Any, "... components"]:
-        """The log density of each component at `x`, times its weight, less powers of 2 pi. NumPy or JAX."""
-        away = (x[..., None, :] - self.mean)[..., None]
-        white = (
-            (self.inverse_root @ away)[..., 0] if isinstance(x, np.ndarray) else (self.inverse_root * away.mT).sum(-1)
-        )
-        return self.log_height - 0.5 * (white**2).sum(-1)
+    def log_density(self, x: Float[np.ndarray, "... population"]) -> Float[np.ndarray, "..."]:
+        """Less powers of 2 pi, in NumPy."""
+        standard = (self.inverse_root @ (x[..., None, :] - self.mean)[..., None])[..., 0]
+        return logsumexp(self.log_height - 0.5 * (standard**2).sum(-1), axis=-1)
 
-    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Float[np.ndarray, "*draws size"]:
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Float[np.ndarray, "*draws population"]:
         """Independent draws, in NumPy."""
-        picked = rng.choice(len(self.weight), shape, p=self.weight)
-        return self.mean[picked] + (self.root[picked] @ rng.normal(size=(*self.mean[picked].shape, 1)))[..., 0]
+        picked = np.searchsorted(self.running_weight[:-1], rng.random(shape))
+        return self.mean[picked] + (self.root[picked] @ rng.normal(size=(*shape, self.root.shape[-1], 1)))[..., 0]
 
 
 def fit_mixture(
-    draws: Float[np.ndarray, "chain draw size"],
-    prior: Float[np.ndarray, "size size"],
+    draws: Float[np.ndarray, "draws population"],
+    block: Int[np.ndarray, " size"],
+    prior: Float[np.ndarray, "population population"],
     rng: np.random.Generator,
     suggested: Components | None = None,
+    numbers: int = 0,
 ) -> Mixture:
-    """The prior, of this covariance, a wide component, up to `FITTED` close ones, and any that are `suggested`.
+    """For the entries in `block`: the prior, a wide component, `FITTED` close ones, and any that are `suggested`.
 
-    Draws are correlated, so close components easily fit where a chain happened to linger. Their number and breadth
-    are therefore those that best foretell the second half of the chains from the first.
+    `prior` is a covariance. The mixture takes at least this many standard `numbers`.
     """
-    draws = draws[:, :: -(-draws[..., 0].size // _MOST_DRAWS)].astype(float)
-    first, second = (np.concatenate(half) for half in np.array_split(draws, 2, axis=1))
+    own = draws[:: -(-len(draws) // _MOST_DRAWS), block].astype(float)
 
-    def mixture(close: Components, wide: Components, breadth: float) -> Mixture:
-        own, overall = (np.diagonal(x.covariance, axis1=1, axis2=2) for x in (close, wide))
-        broad = np.minimum(overall, _BROADEST * own)[..., None] * np.eye(len(prior))
-        spare = np.arange(FITTED) % len(own)
-        weight = (close.weight / np.bincount(spare))[spare]
-        close = Components(weight, close.mean[spare], ((1 - breadth) * close.covariance + breadth * broad)[spare])
-        return _joined(
-            (_PRIOR_WEIGHT, 1.0, Components(np.ones(1), np.zeros((1, len(prior))), prior[None])),
-            (_TAIL_WEIGHT, _TAIL_VARIANCE, wide),
-            (1 - _PRIOR_WEIGHT - _TAIL_WEIGHT, _FITTED_VARIANCE, close),
-            *([(_SUGGESTED_WEIGHT, 1.0, suggested)] if suggested else []),
-        )
+    def within(whole: Components) -> Components:
+        return Components(whole.weight, whole.mean[:, block], whole.covariance[:, block[:, None], block])
 
-    trials = {count: _expectation_maximisation(first, count, rng) for count in (1, *_COUNTS)}
-    count, breadth = max(
-        itertools.product(_COUNTS, _BREADTHS),
-        key=lambda choice: logsumexp(mixture(trials[choice[0]], trials[1], choice[1]).log_terms(second), axis=1).mean(),
-    )
-    close, wide = (_expectation_maximisation(np.concatenate(draws), x, rng) for x in (count, 1))
-    return mixture(close, wide, breadth)
-
-
-def _joined(*parts: tuple[float, float, Components]) -> Mixture:
-    """Each part has its share of the weight, and a factor on its covariances."""
+    parts = [
+        (_PRIOR_WEIGHT, 1.0, within(Components(np.ones(1), np.zeros((1, len(prior))), prior[None]))),
+        (_TAIL_WEIGHT, _TAIL_VARIANCE, _expectation_maximisation(own, 1, rng)),
+        (1 - _PRIOR_WEIGHT - _TAIL_WEIGHT, _FITTED_VARIANCE, _expectation_maximisation(own, FITTED, rng)),
+        *([(_SUGGESTED_WEIGHT, 1.0, within(suggested))] if suggested else []),
+    ]
     weight = np.concatenate([share * part.weight for share, _, part in parts])
     weight /= weight.sum()
     root = np.linalg.cholesky(np.concatenate([factor * part.covariance for _, factor, part in parts]))
-    log_height = np.log(weight) - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1)
-    return Mixture(weight, log_height, np.concatenate([part.mean for *_, part in parts]), root, np.linalg.inv(root))
+    place, spare = np.eye(len(prior))[:, block], np.eye(len(block), max(numbers, len(block)))
+    return Mixture(
+        running_weight=weight.cumsum(),
+        log_height=np.log(weight) - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1),
+        mean=np.concatenate([part.mean for *_, part in parts]) @ place.T,
+        root=place @ root @ spare,
+        inverse_root=spare.T @ np.linalg.inv(root) @ place.T,
+    )
 
 
 def _expectation_maximisation(

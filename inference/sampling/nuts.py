@@ -17,16 +17,15 @@ from numpyro.infer.reparam import TransformReparam
 from numpyro.infer.util import potential_energy
 
 from eoc_jax.progress import Progress
+from eoc_jax.xla import compiled
 from inference.model.data import Prepared
 from inference.model.defaults import Prior
 from inference.model.definition import model
-from inference.model.links import normal_cdf
-from inference.model.parameters import CONDITION_CORRELATION, PARAMETERS, TRAITS, names
+from inference.model.parameters import CONDITION_CORRELATION, PARAMETERS
 from inference.model.sites import ROWS, Setting
-from inference.sampling import sweep
-from inference.sampling.state import Groups, State, plain_state, shared_layout
-from inference.sampling.sweep import Draw
-from inference.sampling.workers import compiled, in_threads, stacked
+from inference.sampling.state import State, plain_state, shared_layout
+from inference.sampling.sweep import Draw, Weighed
+from inference.sampling.workers import in_threads, stacked
 
 WARM_UP = 200
 TREE_DEPTH = 7
@@ -41,49 +40,43 @@ def _is_linked(prior: Distribution) -> bool:
     return isinstance(prior.base_dist if isinstance(prior, ExpandedDistribution) else prior, TransformedDistribution)
 
 
-def state_of(sites: Mapping[str, Mapping[str, Any]], key: Array, prepared: Prepared, prior: Prior) -> State:
-    """The sweep's state for a trace of the `standardised` model. What that sums over is drawn."""
+def draw_of(sites: Mapping[str, Mapping[str, Any]], key: Array, prepared: Prepared, prior: Prior) -> Draw:
+    """The sweep's draw for a trace of the `standardised` model. What that sums over is drawn."""
     data, blank = prepared.data, plain_state(0 * prior.centre, prepared.data)
-    value = {ROWS.get(name[:-5], name[:-5]): sites[name]["value"] for name in sites if name.endswith("_base")}
+    value = {name: site["value"] for name, site in sites.items()}
     population = jnp.zeros(len(prior.centre))
-    for name in set(names("condition", "population")) - prior.fixed:
-        entry = sites[{"duration_pop": "n_pop"}.get(name, name) + "_base"]["value"]
+    for name in sorted(set(prior.layout) - prior.fixed):
+        entry = value[{"duration_pop": "n_pop"}.get(name, name) + "_base"]
         if prior.conditions > 1 and name in CONDITION_CORRELATION:
-            entry = (
-                math.sqrt(CONDITION_CORRELATION[name]) * entry
-                + math.sqrt(1 - CONDITION_CORRELATION[name]) * value[name]
-            )
-        population = population.at[prior.index(name)].set(entry)
+            common, apart = CONDITION_CORRELATION[name], next(x for x, row in ROWS.items() if row == name)
+            entry = math.sqrt(common) * entry[..., None] + math.sqrt(1 - common) * value[f"{apart}_base"]
+        population = population.at[prior.index(name)].set(jnp.ravel(entry))
 
     def like(empty: np.ndarray, x: Any) -> Array:
         return jnp.asarray(empty).at[tuple(map(slice, jnp.shape(x)))].set(x)
 
     shared = [
-        like(
-            blank.shared[part],
-            jnp.atleast_1d(prepared.units.to_unit(sites[name]["value"], PARAMETERS[name].unit or "points")),
-        )
+        like(blank.shared[part], jnp.atleast_1d(prepared.units.to_unit(value[name], PARAMETERS[name].unit or "points")))
         for name, part in shared_layout(data).items()
     ]
-    groups = blank.groups
-    if data.groups:
-        groups = Groups(
-            *map(like, groups, (sites[name]["value"] for name in ("group_chance", "group_onset", "group_wave")))
-        )
-    wild, latent = sites["rating"]["fn"].sample_hidden(key, sites["rating"]["value"])
-    shifted = 2 * normal_cdf(-jnp.abs(sites["shift_rank"]["value"])) < sites["shift_chance"]["value"]
-    return State(
+    ratings = sites["rating"]["fn"]
+    hidden = ratings.sample_hidden(key, value["rating"])
+    state = State(
         population=population,
-        traits=jnp.stack(
-            [like(blank.traits[0], jnp.zeros(0) if name in prior.known else value[name]) for name in TRAITS]
-        ),
-        groups=groups,
+        own={name: like(x, value.get(f"{name}_base", jnp.zeros(0))) for name, x in blank.own.items()},
+        groups={name: like(x, value[f"group_{name.replace('drift', 'wave')}"]) for name, x in blank.groups.items()},
+        persons={name: like(x, value[f"person_{name}"]) for name, x in blank.persons.items()},
         shared=jnp.concatenate(shared),
-        forced=blank.forced,
-        latent=jnp.asarray(blank.latent).at[prepared.cells].set(prepared.units.to_unit(latent, "rating")),
-        wild=jnp.asarray(blank.wild).at[prepared.cells].set(wild),
-        shifted=like(blank.shifted, shifted) & data.later,
+        forced=like(blank.forced, hidden.forced),
+        shift_at=like(blank.shift_at, hidden.shift_at.astype(np.int32)),
+        latent=jnp.asarray(blank.latent).at[prepared.cells].set(prepared.units.to_unit(hidden.latent, "rating")),
+        wildness=jnp.asarray(blank.wildness).at[prepared.cells].set(hidden.wildness),
     )
+    # As a density in unit scale, less powers of 2 pi, which is how the sweep gives it.
+    step = prepared.units.to_unit(prepared.scale.step, "points") / math.sqrt(2 * math.pi)
+    density = (ratings.log_prob(value["rating"]) - math.log(step)).sum()
+    prob_forced, log_ratio = (like(np.zeros(len(data.real)), x) for x in (hidden.prob_forced, hidden.log_ratio))
+    return Draw(state, prob_forced, Weighed(population, log_ratio, density))
 
 
 class Nuts:
@@ -102,9 +95,9 @@ class Nuts:
 
             return jax.lax.fori_loop(0, count, step, (state, jnp.zeros((), int)))
 
-        def convert(unknowns: dict[str, Array], seed: Array) -> State:
+        def convert(unknowns: dict[str, Array], seed: Array) -> Draw:
             sites = handlers.trace(handlers.substitute(definition, unknowns)).get_trace()
-            return state_of(sites, jax.random.key(seed), prepared, prior)
+            return draw_of(sites, jax.random.key(seed), prepared, prior)
 
         def begin(seed: Array) -> HMCState:
             sites = handlers.trace(handlers.seed(definition, jax.random.key(seed))).get_trace()
@@ -115,11 +108,10 @@ class Nuts:
             return kernel.init(jax.random.key(seed), WARM_UP, start)
 
         self._begin, self._advance, self._convert = compiled(begin), compiled(advance), compiled(convert)
-        self._data, self._prior, self._rng, self._devices = prepared.data, prior, rng, devices
+        self._rng, self._devices = rng, devices
         self._seeds = rng.integers(2**31, size=chains)
         self._states: list[HMCState] = []
         self.divergences = 0
-        self.given_up: list[State] = []
 
     def compile(self) -> None:
         """Start the chains, and compile an iteration once. Otherwise every thread would compile it."""
@@ -128,8 +120,6 @@ class Nuts:
 
     def warm_up(self, progress: Progress) -> None:
         """Adapt the step size and the mass matrix."""
-        progress("Compiling NUTS", 0, 0)
-        self.compile()
         for done in range(0, WARM_UP, 25):
             progress("Warming up", done, WARM_UP)
             self.draw(1, 25)
@@ -145,18 +135,10 @@ class Nuts:
     def learn(self, draws: Draw) -> None:
         """NUTS learns nothing after its warm-up."""
 
-    def recall(self, draws: Draw) -> bool:
-        """It has no way to choose between readings."""
-        return False
-
     def _run_chain(self, chain: int, seeds: np.ndarray, every: int) -> tuple[Draw, int]:
         draws, total = [], 0
         for seed in seeds:
             self._states[chain], diverged = self._advance(self._states[chain], every)
-            state = self._convert(self._states[chain].z, seed[0])
-            draws.append(_complete(state, seed, self._data, self._prior))
+            draws.append(self._convert(self._states[chain].z, seed[0]))
             total += int(diverged)
         return stacked(draws), total
-
-
-_complete = compiled(sweep.complete)

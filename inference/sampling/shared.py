@@ -1,10 +1,10 @@
-"""Draws all that the study shares at once, and the groups' drift, with each person's amplitudes integrated out."""
+"""Draws all that the study shares at once, and the groups' drift, with each series' amplitudes integrated out."""
 
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
+from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Float
 
 from eoc_jax.xla import stored
@@ -12,86 +12,124 @@ from inference.model import equations
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.model.equations import GROUP_WAVES
-from inference.sampling.kalman import whiten
-from inference.sampling.likelihood import FREE, curves_of, variances_of
+from inference.sampling import curves
 from inference.sampling.randomness import Dice
-from inference.sampling.state import State, log_prior, people_of, population_of, shared_spreads, strength_of
+from inference.sampling.residuals import Basis, basis_of, side_by_side
+from inference.sampling.state import Point, Reading, State, kept, log_prior, shared_spreads
 
 SPREADS = ("item_sd", "course_sd")
-_SPREAD_STEPS = 3
+SPREAD_STEPS = 3
 _SPREAD_STEP = 0.7
 
-Information = Float[Any, "shared shared"]  # The precision that the ratings give to `State.shared`.
+Square = Float[Array, "shared shared"]
 
 
-def redraw(state: State, data: Data, prior: Prior, dice: Dice) -> tuple[State, Information]:
-    """Given who is forced. The spreads of the shared terms move with those terms integrated out too."""
-    pop = population_of(state.population, prior)
-    people, strength = people_of(pop, state, data, prior, state.forced), strength_of(pop, state.groups, data, prior)
-    curves = curves_of(people, data)
-    push = state.forced * curves["p"]
-    own = [
-        *(pop.spread(x) * curves[x] for x in FREE),
-        pop.spread("kick") * state.forced * curves["kick"],
-        strength.sd * push,
+class Frame(NamedTuple):
+    """What the forcing cannot change: the basis, and in it some residuals.
+
+    Attributes:
+        ratings: Of the latent ratings, less what a person's series have in common.
+        own: Of what each series' start, forcing and shift add as they stand.
+        terms, waves: Of the shared terms, and of the groups' drift.
+    """
+
+    basis: Basis
+    ratings: Float[Array, "rows series"]
+    own: Float[Array, "rows series"]
+    terms: Float[Array, "shared rows series"]
+    waves: Float[Array, "waves rows series"]
+
+
+def frames_of(now: Reading) -> list[Frame]:
+    """One or, where the damping is split, one for unforced series and one for forced."""
+    data = now.data
+    shape = curves.shape_of(now, now.state.forced)
+    own = curves.events_of(now, shape) + stored(now["start"]) * curves.free_curves(shape, data)["start"]
+    smooth = [
+        now.state.latent - curves.person_level(now),
+        own,
+        *(equations.group_waves(data.time) if data.groups else ()),
+        *curves.smooth_terms(data, now.prior),
     ]
-    waves = [pop.value["group_drift"] * wave for wave in equations.group_waves(data.time)] if data.groups else []
-    course = equations.course_terms(data.time, data.time - data.time[0])
-    smooth = [*own, *waves, jnp.ones_like(push), curves["start"], curves["trend"], *course]
     items = jnp.broadcast_to(data.item[..., None], (*data.item.shape, len(data.real)))
-    parts = jnp.stack(stored(smooth), 1), items, (state.latent - strength.mean * push)[:, None]
-    white = whiten(stored(jnp.concatenate(parts, 1)), variances_of(pop, people, state, data), data.mask)[0]
+    columns, waves = stored(jnp.concatenate([side_by_side(smooth), items], 1)), GROUP_WAVES * bool(data.groups)
+    bases = [basis_of(now, curves.shape_of(now, forced))[0] for forced in (False, True)[: 1 + now.prior.split]]
+    residuals = [stored(basis.residuals(columns).swapaxes(0, 1)) for basis in bases]
+    return [
+        Frame(basis, x[0], x[1], x[2 + waves :], x[2 : 2 + waves]) for basis, x in zip(bases, residuals, strict=True)
+    ]
 
-    # Each set of unknowns that is integrated out takes its own rows off the products of the columns that remain.
-    white = stored(white.transpose(2, 0, 1))
-    _, taken = _take_out(white[..., : len(own)].mT @ white, len(own))
-    white = white[..., len(own) :]
-    form = _products(white[..., len(waves) :]) - _products(taken[..., len(waves) :])
+
+def own_frame(frames: list[Frame], state: State) -> Frame:
+    """The one that holds for each series."""
+    return kept(state.forced, frames[-1], frames[0])
+
+
+def information_of(frame: Frame) -> Square:
+    """The precision that the ratings give to the shared terms."""
+    flat = frame.terms.reshape(len(frame.terms), -1)
+    return flat @ flat.T
+
+
+def covariance_of(information: Square, now: Reading) -> Square:
+    """Of the shared terms, given all else."""
+    spreads = shared_spreads(now.state.population, now.data, now.prior)
+    outer, identity = spreads * spreads[:, None], jnp.eye(len(spreads))
+    return outer * cho_solve((jnp.linalg.cholesky(information * outer + identity), True), identity)
+
+
+def left_of(now: Reading, frame: Frame) -> Float[Array, "rows series"]:
+    """The residual of the latent ratings, less what is expected of anyone."""
+    left = frame.ratings - jnp.tensordot(now.state.shared, frame.terms, 1)
+    if now.data.groups:
+        left -= equations.weighted(
+            stored(now.pop["group_drift"] * now.state.groups["drift"][:, now.data.group]), list(frame.waves)
+        )
+    return stored(left)
+
+
+def redraw(now: Reading, frame: Frame, information: Square, dice: Dice) -> State:
+    """The spreads of the shared terms move too, with those terms integrated out."""
+    state, data, prior = now.state, now.data, now.prior
+    left = stored(frame.ratings - frame.own)
+    pull = frame.terms.reshape(len(information), -1) @ left.ravel()
     if data.groups:
-        each = white[..., :GROUP_WAVES].mT @ white - taken[..., :GROUP_WAVES].mT @ taken
-        group_root, group_taken = _take_out(jax.ops.segment_sum(each, data.group, data.groups), GROUP_WAVES)
-        form -= _products(group_taken)
+        waves = now.pop["group_drift"] * frame.waves
+        products = jnp.einsum("wrn,crn->nwc", waves, jnp.concatenate([waves, frame.terms, left[None]]))
+        products = jax.ops.segment_sum(products, data.group, data.groups)
+        group_root = jnp.linalg.cholesky(products[..., :GROUP_WAVES] + jnp.eye(GROUP_WAVES))
+        taken = solve_triangular(group_root, products[..., GROUP_WAVES:], lower=True)
+        lost = jnp.einsum("gwa,gwb->ab", taken[..., :-1], taken)
+        information, pull = information - lost[:, :-1], pull - lost[:, -1]
 
-    population, spreads, root, pull = _move_spreads(state.population, form, data, prior, dice)
+    point, spreads, root, pull = _move_spreads(state.population, information, pull, data, prior, dice)
     shared = spreads * solve_triangular(root, pull + dice.normal(len(pull)), lower=True, trans=1)
-    new = state._replace(population=population, shared=shared)
+    new, total = state._replace(population=point, shared=shared), shared.sum()
     if data.groups:
-        pull = group_taken[..., -1] - group_taken[..., :-1] @ shared + dice.normal(data.groups, GROUP_WAVES)
+        pull = taken[..., -1] - taken[..., :-1] @ shared + dice.normal(data.groups, GROUP_WAVES)
         drift = solve_triangular(group_root, pull[..., None], lower=True, trans=1)[..., 0].T
-        new = new._replace(groups=state.groups._replace(drift=drift))
+        new, total = new._replace(groups=state.groups | {"drift": drift}), total + drift.sum()
     # Rounding can break a factorisation far out in the tails, where a chain may start.
-    sound = jnp.isfinite(shared.sum() + new.groups.drift.sum())
-    new = jax.tree.map(lambda a, b: a if a is b else jnp.where(sound, a, b), new, state)
-    return new, jnp.where(sound, form[:-1, :-1], 0.0)
+    return kept(jnp.isfinite(total), new, state)
 
 
-def _take_out(rows: Float[Array, "batch count columns"], count: int) -> tuple[Array, Float[Array, "batch count rest"]]:
-    """For the first `count` columns, whose weights are standard normal: their Cholesky factor, and the rows to take."""
-    root = jnp.linalg.cholesky(rows[..., :count] + jnp.eye(count))
-    return root, solve_triangular(root, rows[..., count:], lower=True)
-
-
-def _products(rows: Float[Array, "batch count columns"]) -> Float[Array, "columns columns"]:
-    flat = rows.reshape(-1, rows.shape[-1])
-    return flat.T @ flat
-
-
-def _move_spreads(population: Array, form: Array, data: Data, prior: Prior, dice: Dice) -> tuple[Array, ...]:
+def _move_spreads(
+    point: Point, information: Square, pull: Float[Array, " shared"], data: Data, prior: Prior, dice: Dice
+) -> tuple[Array, ...]:
     """Metropolis steps. Returns the population, the spreads, and the factorised posterior of the shared terms."""
-    size = len(form) - 1
-    moved = jnp.zeros(len(population)).at[prior.index(*SPREADS)].set(_SPREAD_STEP)
+    moved = jnp.zeros(len(point)).at[prior.index(*SPREADS)].set(_SPREAD_STEP)
 
     def step(current: tuple, turn: tuple) -> tuple[tuple, None]:
         (density, (old, *_)), (jump, threshold) = current, turn
-        spreads = shared_spreads(population_of(old + jump, prior), data)
-        root = jnp.linalg.cholesky(form[:-1, :-1] * spreads * spreads[:, None] + jnp.eye(size))
-        pull = solve_triangular(root, spreads * form[:-1, -1], lower=True)
-        proposed = 0.5 * pull @ pull - jnp.log(jnp.diagonal(root)).sum() + log_prior(old + jump, prior)
-        new = proposed, (old + jump, spreads, root, pull)
-        return jax.tree.map(lambda a, b: jnp.where(proposed - density > threshold, a, b), new, current), None
+        spreads = stored(shared_spreads(old + jump, data, prior))
+        scaled = information * spreads * spreads[:, None] + jnp.eye(len(pull))
+        root = jax.lax.linalg.cholesky(scaled, symmetrize_input=False)
+        white = solve_triangular(root, spreads * pull, lower=True)
+        proposed = 0.5 * white @ white - jnp.log(jnp.diagonal(root)).sum() + log_prior(old + jump, prior)
+        return kept(proposed - density > threshold, (proposed, (old + jump, spreads, root, white)), current), None
 
     # The first step stays where it is, so that one compiled loop finds the density there too.
-    jumps = (moved * dice.normal(1 + _SPREAD_STEPS, len(population))).at[0].set(0.0)
-    unknown = jnp.full(size, jnp.nan)
-    start = jnp.array(-jnp.inf, form.dtype), (population, unknown, jnp.diag(unknown), unknown)
-    return jax.lax.scan(step, start, (jumps, dice.log_uniform(1 + _SPREAD_STEPS)))[0][1]
+    jumps = (moved * dice.normal(1 + SPREAD_STEPS, len(point))).at[0].set(0.0)
+    unknown = jnp.full(len(pull), jnp.nan)
+    start = jnp.array(-jnp.inf, pull.dtype), (point, unknown, jnp.diag(unknown), unknown)
+    return jax.lax.scan(step, start, (jumps, dice.log_uniform(1 + SPREAD_STEPS)))[0][1]

@@ -1,194 +1,201 @@
-"""What a chain holds, and the parameters of the population and of each person that follow from it."""
+"""What a chain holds, and the parameters of the population and of each series that follow from it."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from eoc_jax.basis import Shape, Width
-from eoc_jax.xla import stored
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
-from inference.model.equations import COURSE_TERMS, GROUP_WAVES, Noise
+from inference.model.equations import COURSE_TERMS, GROUP_WAVES, PRACTICE_TERMS
 from inference.model.links import Scalar, real
-from inference.model.parameters import PARAMETERS, TRAITS, names
+from inference.model.parameters import OWN, PARAMETERS, TIED_BY, names
 
-Habits = dict[str, tuple[Scalar, Scalar]]
-
-
-class Groups(NamedTuple):
-    """Each group's effects, all standard normal under the prior."""
-
-    chance: Float[Any, " groups"]
-    onset: Float[Any, " groups"]
-    drift: Float[Any, "waves groups"]
+Point = Float[Any, " population"]
 
 
 class State(NamedTuple):
-    """The amplitudes, the drift and the sizes of own shifts are integrated out.
+    """Everything but the drift, which is always integrated out.
 
     Attributes:
-        population, traits: Standard normal under the prior, before their centres, spreads and links.
+        population, own, groups, persons: Standard normal under the prior, before their centres, spreads and links.
         shared: The terms that the whole study shares, laid out by `shared_layout`.
+        shift_at: The first slot after each series' own shift, or 0 where it makes none.
         latent: The ratings before they were rounded and held within the scale.
-        wild, shifted: Where a rating is wild, and where the person has shifted since the report before.
+        wildness: The factor on the variance of each rating's noise, which makes that noise Student's t.
     """
 
-    population: Float[Any, " population"]
-    traits: Float[Any, "traits series"]
-    groups: Groups
+    population: Point
+    own: dict[str, PerSeries]
+    groups: dict[str, Float[Any, "*waves groups"]]
+    persons: dict[str, Float[Any, " persons"]]
     shared: Float[Any, " shared"]
     forced: Bool[Any, " series"]
+    shift_at: Int[Any, " series"]
     latent: PerReport
-    wild: Bool[Any, "slots series"]
-    shifted: Bool[Any, "slots series"]
+    wildness: PerReport
+
+    def with_own(self, **own: Array) -> "State":
+        """The same, but for these."""
+        return self._replace(own=self.own | own)
 
 
-class Population(NamedTuple):
-    """The population's parameters by name, before and after their links. Those of conditions are vectors."""
+class Population:
+    """The population's parameters by name. Each is worked out when it is first asked for, which keeps tracing short."""
 
-    unlinked: dict[str, Array]
-    value: dict[str, Array]
+    def __init__(self, point: Point, prior: Prior) -> None:
+        self._unlinked, self._prior = prior.centre + prior.spread * point, prior
+        self._linked: dict[str, Array] = {}
+
+    def unlinked(self, name: str) -> Array:
+        """A number or, for conditions and terms, a vector."""
+        entries = self._prior.index(name)
+        first = int(entries[0]) if len(entries) else 0
+        return self._unlinked[first if PARAMETERS[name].level == "population" else slice(first, first + len(entries))]
+
+    def __getitem__(self, name: str) -> Array:
+        limits = self._prior.limits
+        if name == "n_pop":
+            return jnp.where(jnp.isnan(limits.end), self["m_pop"] + self["duration_pop"], limits.end)
+        if name not in self._linked:
+            self._linked[name] = PARAMETERS[name].link(limits)(self.unlinked(name))
+        return self._linked[name]
 
     def spread(self, name: str) -> Scalar:
         """The spread of a parameter further down."""
         given = PARAMETERS[name].spread
-        return self.value[given] if isinstance(given, str) else given
+        return self[given] if isinstance(given, str) else given
+
+    def blend(self) -> tuple[Float[Array, " conditions"], Float[Array, "kinds conditions"]]:
+        """Each condition's strength of forcing, and each kind's `p` over it."""
+        return equations.blend(self["p_pop"].reshape(-1, self._prior.conditions))
 
 
-class People(NamedTuple):
-    """Each series' traits by name, and what follows from them."""
+class Normal(NamedTuple):
+    """The prior of one parameter of each series, before its link."""
 
-    trait: dict[str, PerSeries]
-    shape: Shape
-    width: Width
-    noise: Noise
+    centre: PerSeries
+    spread: PerSeries
 
 
-class Strength(NamedTuple):
-    """The prior of each series' forcing: the probit of its chance, that chance's factor, and the normal of `p`."""
+class Reading:
+    """A state, read as the model's parameters. It is made where it is needed, inside a compiled function."""
 
-    probit: PerSeries
-    allowed: PerSeries
-    mean: PerSeries
-    sd: PerSeries
+    def __init__(self, state: State, data: Data, prior: Prior) -> None:
+        self.state, self.data, self.prior = state, data, prior
+        self.pop = Population(state.population, prior)
 
+    def between(self, name: str) -> Normal:
+        """The prior of a series' parameter, given its condition, covariates and group."""
+        pop, data, row = self.pop, self.data, PARAMETERS[name]
+        if name == "p":
+            typical = self.of_series(pop.blend()[0])
+            # The spread has the sign of p, so that someone who responds strongly does so in either direction.
+            spread = jnp.sign(typical) * pop["p_sd"] + typical * pop["p_variation"]
+            return Normal(typical + self._covariates("p_effect"), spread)
+        if name in ("m", "n"):
+            typical = self.of_series(pop[f"{name}_pop"])
+            if name in self.prior.known:
+                return Normal(typical, 0 * typical)
+            if name == "n":
+                typical += self["m"] - self.of_series(pop["m_pop"])
+            elif data.groups:
+                typical += pop["group_onset_sd"] * self.state.groups["onset"][data.group]
+            return Normal(typical, pop.spread(name) * pop["relaxation_time_pop"])
+        # The centres of amplitudes are among the shared terms.
+        return Normal(0.0 if row.link is real else pop.unlinked(str(row.centre)), pop.spread(name))
 
-def population_of(standard: Float[Array, " population"], prior: Prior) -> Population:
-    """Name the vector's entries, and apply their links."""
-    values, unlinked = prior.centre + prior.spread * standard, {}
-    for name in names("condition", "population"):
-        first = prior.index(name)[0]
-        unlinked[name] = values[first] if PARAMETERS[name].level == "population" else values[first:][: prior.conditions]
-    value = {name: PARAMETERS[name].link(prior.limits)(x) for name, x in unlinked.items()}
-    value["n_pop"] = jnp.where(jnp.isnan(prior.limits.end), value["m_pop"] + value["duration_pop"], prior.limits.end)
-    value["n_sd"] = jnp.sqrt(value["onset_sd"] ** 2 + value["end_sd"] ** 2)
-    return Population(unlinked, value)
+    def normal(self, name: str) -> Normal:
+        """The same, given also the person whose series it is."""
+        centre, spread = self.between(name)
+        if not (self.data.persons and name in TIED_BY):
+            return Normal(centre, spread)
+        tie, common = self.pop[TIED_BY[name]], self.state.persons[name][self.data.person]
+        return Normal(centre + spread * jnp.sqrt(tie) * common, spread * jnp.sqrt(1 - tie))
 
+    def __getitem__(self, name: str) -> PerSeries:
+        centre, spread = self.normal(name)
+        return PARAMETERS[name].link(self.prior.limits)(centre + spread * self.state.own[name])
 
-def trait_priors(pop: Population, groups: Groups, data: Data) -> dict[str, tuple[PerSeries, Scalar]]:
-    """The centre of each trait of each series, given its condition and group, and the trait's spread."""
-    found = {}
-    for name in TRAITS:
-        row = PARAMETERS[name]
-        centres = of_series((pop.value if row.link is real else pop.unlinked)[str(row.centre)], data)
-        if name == "m" and data.groups:
-            centres += pop.value["group_onset_sd"] * groups.onset[data.group]
-        found[name] = centres, pop.spread(name)
-    return found
+    @functools.cached_property
+    def chance_effects(self) -> dict[str, tuple[Scalar, Int[Array, " series"], Array]]:
+        """For groups and for persons: the spread of their probits, whose each series is, and the standard effects."""
+        data, state, found = self.data, self.state, {}
+        if data.groups:
+            found["groups"] = self.pop["group_chance_sd"], data.group, state.groups["chance"]
+        if data.persons:
+            found["persons"] = self.pop["person_chance_sd"], data.person, state.persons["chance"]
+        return found
 
+    def probit(self) -> PerSeries:
+        """Of each series' chance of being forced."""
+        probit, effects = self.of_series(self.pop.unlinked("prevalence")), self.chance_effects.values()
+        moved, variances = self._covariates("probit_effect"), [spread**2 for spread, *_ in effects]
+        if "probit_effect" in self.prior.layout:
+            variances.append(jnp.sum(moved**2) / self.data.real.sum())
+        if variances:
+            probit = probit * equations.stretch(*variances) + moved + sum(sd * x[whose] for sd, whose, x in effects)
+        return jnp.clip(probit, -10.0, 10.0)
 
-def people_of(pop: Population, state: State, data: Data, prior: Prior, forced: Array | bool) -> People:
-    """`forced` matters only where the damping is split."""
-    limits, value = prior.limits, pop.value
-    trait = {
-        name: PARAMETERS[name].link(limits)(centre + spread * standard)
-        for (name, (centre, spread)), standard in zip(
-            trait_priors(pop, state.groups, data).items(), state.traits, strict=True
-        )
-    }
-    if prior.split:
-        trait["damping"] *= value["damping_contrast"] ** (forced - 0.5)
-    n = jnp.where(jnp.isnan(limits.end), trait["n"], limits.end)
-    shape = equations.shape(trait["relaxation_time"], trait["period"], trait["damping"], trait["m"], n)
-    noise = equations.noise(
-        trait["unrest"], trait["drift_share"], value["drift_time"], value["wild_size"], limits.floor, limits.spacing
-    )
-    return People(trait, stored(shape), value["width"] if prior.smooth else 0.0, stored(noise))
+    def of_series(self, value: Float[Array, "... conditions"]) -> Float[Array, "... series"]:
+        """One value for each condition, spread over the series."""
+        if value.shape[-1] == 1:
+            return jnp.broadcast_to(value, (*value.shape[:-1], len(self.data.real)))
+        return value[..., self.data.condition]
 
-
-def strength_of(pop: Population, groups: Groups, data: Data, prior: Prior) -> Strength:
-    """Given the series' conditions and groups."""
-    probit, mean = (of_series(x, data) for x in (pop.unlinked["prevalence"], pop.value["p_pop"]))
-    if data.groups:
-        probit = equations.group_probit(probit, pop.value["group_chance_sd"], groups.chance[data.group])
-    sd = pop.value["p_sd"] + pop.value["p_variation"] * jnp.abs(mean)
-    return Strength(jnp.clip(probit, -10.0, 10.0), of_series(prior.allowed, data), mean, sd)
+    def _covariates(self, effect: str) -> PerSeries | float:
+        if effect not in self.prior.layout:
+            return 0.0
+        return equations.weighted(self.pop[effect], list(self.data.design[self.prior.conditions :]))
 
 
 def shared_layout(data: Data) -> dict[str, slice]:
     """Where each shared parameter stands in `State.shared`."""
-    sizes = [{"course": COURSE_TERMS, "item": data.item.shape[1]}.get(name, 1) for name in names("shared")]
+    counts = {"practice": PRACTICE_TERMS, "course": COURSE_TERMS, "item": data.item.shape[1]}
+    sizes = [counts.get(name, 1) for name in names("shared")]
     ends = np.cumsum(sizes).tolist()
     return {name: slice(end - size, end) for name, size, end in zip(names("shared"), sizes, ends, strict=True)}
 
 
-def shared_spreads(pop: Population, data: Data) -> Float[Array, " shared"]:
+def shared_spreads(point: Point, data: Data, prior: Prior) -> Float[Array, " shared"]:
     """The prior's standard deviation of each entry of `State.shared`."""
-    layout = shared_layout(data)
-    return jnp.concatenate([jnp.full(part.stop - part.start, pop.spread(name)) for name, part in layout.items()])
-
-
-def log_prior(population: Float[Array, " population"], prior: Prior) -> Scalar:
-    """The log density of `State.population`, less a constant."""
-    return -0.5 * jnp.sum(prior.precision * population * population[:, None])
-
-
-def log_context(state: State, habits: Habits, data: Data, prior: Prior) -> Scalar:
-    """The log prior of the population, the shared terms, and where ratings are wild and people shift."""
-    pop = population_of(state.population, prior)
-    spreads = shared_spreads(pop, data)
-    total = log_prior(state.population, prior) - (0.5 * (state.shared / spreads) ** 2 + jnp.log(spreads)).sum()
-    return total + log_habits(pop, habits)
-
-
-def habits_of(state: State, data: Data) -> Habits:
-    """For each chance, how often the thing happened and how often it could have."""
-    pairs = {"wild_chance": (state.wild, data.mask), "shift_chance": (state.shifted, data.later)}
-    return jax.tree.map(lambda x: x.sum().astype(state.latent.dtype), pairs)
-
-
-def log_habits(pop: Population, habits: Habits) -> Scalar:
-    """The log probability of those counts."""
-    return sum(
-        count * jnp.log(pop.value[name]) + (trials - count) * jnp.log1p(-pop.value[name])
-        for name, (count, trials) in habits.items()
+    pop, layout = Population(point, prior), shared_layout(data)
+    entry = np.arange(layout["item"].stop, dtype=np.int32)
+    return jnp.asarray(
+        sum(jnp.where((part.start <= entry) & (entry < part.stop), pop.spread(x), 0.0) for x, part in layout.items())
     )
 
 
-def of_series(value: Array | float, data: Data) -> PerSeries:
-    """A value, or one value for each condition, spread over the series."""
-    value = jnp.asarray(value)
-    return value[data.condition] if value.size > 1 else jnp.broadcast_to(value, data.real.shape)
+def log_prior(point: Point, prior: Prior) -> Scalar:
+    """The log density of `State.population`, less a constant."""
+    if prior.conditions == 1:
+        return -0.5 * jnp.sum(point**2)
+    return -0.5 * jnp.sum(prior.precision * point * point[:, None])
 
 
-def plain_state(population: Float[np.ndarray, " population"], data: Data) -> State:
+def kept(accepted: Array, new: Any, old: Any) -> Any:
+    """The new pytree where it is accepted, and the old one elsewhere. What both share costs nothing."""
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(accepted, a, b), new, old)
+
+
+def plain_state(point: Point, data: Data) -> State:
     """A state with this population, in which everyone is typical and nothing is shared."""
     below, above = np.nan_to_num(data.below, neginf=np.nan), np.nan_to_num(data.above, posinf=np.nan)
-    latent = np.nan_to_num(
-        np.where(np.isnan(below), above - 0.02, np.where(np.isnan(above), below + 0.02, (below + above) / 2))
-    )
-    none, groups = np.zeros(data.mask.shape, bool), np.zeros(data.groups)
+    latent = np.where(np.isnan(below), above - 0.02, np.where(np.isnan(above), below + 0.02, (below + above) / 2))
+    each = np.zeros(data.groups)
+    groups = {"chance": each, "onset": each, "drift": np.zeros((GROUP_WAVES, data.groups))}
     return State(
-        population=population,
-        traits=np.zeros((len(TRAITS), len(data.real))),
-        groups=Groups(groups, groups, np.zeros((GROUP_WAVES, data.groups))),
+        population=point,
+        own=dict.fromkeys(OWN, np.zeros(len(data.real))),
+        groups=groups if data.groups else {},
+        persons=dict.fromkeys((*TIED_BY, "chance"), np.zeros(data.persons)) if data.persons else {},
         shared=np.zeros(shared_layout(data)["item"].stop),
-        forced=none[0],
-        latent=latent,
-        wild=none,
-        shifted=none,
+        forced=np.zeros(len(data.real), bool),
+        shift_at=np.zeros(len(data.real), np.int32),
+        latent=np.nan_to_num(latent),
+        wildness=np.ones(data.mask.shape),
     )

@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling.mixture import Components
-from inference.sampling.moves import MODE
 from inference.sampling.state import plain_state
 
 READINGS = 6
@@ -26,12 +25,12 @@ class Pulse(NamedTuple):
 
 
 def suggestions(data: Data, prior: Prior) -> Components:
-    """A normal distribution of the `MODE` around each of the best readings."""
+    """A normal distribution of the population around each of the best readings."""
     mean = np.zeros((READINGS, len(prior.centre)))
     sd = np.ones_like(mean)
     limits = prior.limits
     window = max(limits.latest - limits.earliest, 1e-9)
-    for condition in range(prior.conditions):
+    for condition in range(0 if len(data.switches) else prior.conditions):
         for row, pulse in enumerate(best_pulses(data, prior, condition)):
             onset = ndtri(np.clip((pulse.m - limits.earliest) / window, 0.01, 0.99))
             onset_sd = 0.4 * limits.spacing / window * math.sqrt(2 * math.pi) * math.exp(onset**2 / 2)
@@ -48,8 +47,7 @@ def suggestions(data: Data, prior: Prior) -> Components:
                     entry = prior.index(name)[condition]
                     mean[row, entry] = np.clip((centre - prior.centre[entry]) / prior.spread[entry], -4, 4)
                     sd[row, entry] = min(spread / prior.spread[entry], 1.0)
-    rows = prior.free(*MODE)
-    return Components(np.full(READINGS, 1 / READINGS), mean[:, rows], sd[:, rows, None] ** 2 * np.eye(len(rows)))
+    return Components(np.full(READINGS, 1 / READINGS), mean, sd[..., None] ** 2 * np.eye(len(prior.centre)))
 
 
 def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:

@@ -12,7 +12,6 @@ import scipy.linalg  # noqa: F401  JAX borrows its LAPACK, which must be loaded 
 from threadpoolctl import threadpool_limits
 
 from eoc_jax.devices import cores
-from eoc_jax.xla import compiled as compiled
 from eoc_jax.xla import default_device
 
 Item = TypeVar("Item")

@@ -68,7 +68,7 @@ def test_loo_prefers_the_model_with_forcing(simulated, result):
     assert not unforced.idata.posterior["forced"].any()
     assert "no verdict" in str(unforced) or "not converged" in str(unforced)
     assert az.compare({"forced": result.idata, "unforced": unforced.idata}).index[0] == "forced"
-    assert (az.loo(result.idata, pointwise=True).pareto_k < 0.7).mean() > 0.85
+    assert (az.loo(result.idata, pointwise=True).pareto_k < 0.7).mean() > 0.9
 
 
 @pytest.mark.statistical
@@ -76,7 +76,6 @@ def test_drift_alone_is_not_called_forcing():
     quiet = inference.infer(eoc_jax.simulate(people=16, prevalence=0, drift=0.7)[0])
     assert quiet.summary()["verdict"] in ("no forcing", "inconclusive")
     assert quiet.to_frame()["prob_forced"].max() < 0.9
-    assert any("mostly its prior" in warning["text"] for warning in quiet.summary()["warnings"])
 
 
 @pytest.mark.statistical

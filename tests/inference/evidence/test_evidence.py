@@ -11,10 +11,10 @@ from scipy import integrate, stats
 import eoc_jax
 import inference
 from eoc_jax.progress import silent
+from inference import arviz_compat
 from inference.analysis import set_up
-from inference.evidence import annealing, bridge, savage_dickey
+from inference.evidence import bridge, gains, savage_dickey
 from inference.evidence.factor import BayesFactor
-from inference.evidence.proposal import fit_proposal
 from inference.evidence.sensitivity import OTHER_PRIORS, under_other_priors
 from inference.model.defaults import Structure
 from inference.sampling.chains import Sweeps
@@ -48,8 +48,10 @@ def brute_force(tiny):
         }
 
         def each_person(key):
-            cases = trace(key, common)["rating"]["fn"].log_cases(tiny.value)
-            return jnp.exp(cases).sum(1).reshape(2, len(RATINGS), -1).prod(-1)
+            cases = [
+                trace(key, common | {"forced": np.full(3, z)})["rating"]["fn"].log_prob(tiny.value) for z in (0, 1)
+            ]
+            return jnp.exp(jnp.stack(cases).reshape(2, len(RATINGS), -1).sum(-1))
 
         unforced, forced = jax.vmap(each_person)(jax.random.split(jax.random.fold_in(key, 1), 100)).mean(0)
         return unforced.prod(), (unforced + common["prevalence"] * (forced - unforced)).prod()
@@ -112,20 +114,20 @@ def test_a_bridge_between_strangers_gives_nothing():
 
 
 @pytest.mark.statistical
-def test_annealed_weights_have_the_bayes_factor_as_their_mean(tiny, brute_force, monkeypatch):
-    monkeypatch.setattr(annealing, "STEPS", 60)
+def test_the_weights_without_forcing_have_the_bayes_factor_as_their_mean(tiny, brute_force):
     rng = np.random.default_rng(0)
     prepared, _, prior = set_up(tiny, None, PRIORS, Structure())
     with running_on(jax.devices()[0]):
-        sampler, found = Sweeps(prepared.data, prior, 4, rng, jax.devices()), []
+        sampler = Sweeps(prepared.data, prior, 4, rng, jax.devices())
         sampler.warm_up(silent)
-        proposal = fit_proposal(sampler.draw(200, 2).state.population, prior, rng)
-        for _ in range(20):
-            sampler.without_forcing(60, 1, 1)
-            found += list(annealing.log_weights(sampler, proposal, prepared.data, prior, rng))
-    value, error = brute_force[0], np.hypot(brute_force[1], stats.sem(np.exp(found)))
-    assert error < 0.25 * value and np.exp(found).mean() == pytest.approx(value, abs=3 * error)
-    assert annealing.bound(np.log([10.0, 70.0])).value == pytest.approx(2)
+        states = sampler.draw(200, 2).state
+        offer = gains.offer_of(states.population, np.ones(1), prior, rng)
+        unforced = sampler.restricted(np.zeros(1), jax.tree.map(lambda x: x[:, -1], states))
+        unforced.draw(1, 60)
+        found = np.exp(gains.log_weights(unforced.draw(300, 3).state, False, offer, prepared.data, prior, rng))
+    value, error = brute_force[0], np.hypot(brute_force[1], found.std() / np.sqrt(arviz_compat.ess(found, "mean")))
+    assert error < 0.25 * value and found.mean() == pytest.approx(value, abs=3 * error)
+    assert bridge.bound(np.log([[10.0, 70.0]])).value == pytest.approx(2)
 
 
 def test_an_estimate_that_rests_on_one_draw_becomes_a_bound():

@@ -18,9 +18,8 @@ from scipy import stats
 
 import eoc_jax
 import inference
-from inference.model.definition import spike_and_slab
-from inference.model.distributions import Ratings
-from inference.model.equations import Noise
+from inference.model.distributions import Ratings, student_cdf
+from inference.model.equations import DEGREES_OF_FREEDOM
 from inference.model.links import AwayFromZero
 from inference.model.scale import Scale, scale_of
 
@@ -84,7 +83,7 @@ def test_setting_one_persons_forcing_moves_that_person_alone(study, model):
 
 
 def test_the_likelihood_sums_over_who_is_forced_unless_that_is_given(study, model, prior, x64):
-    point = {name: x[0].astype(float) for name, x in prior.items() if name not in ("rating", "forced")}
+    point = {name: x[0].astype(float) for name, x in prior.items() if name not in ("rating", "forced", "shift_at")}
     joint = jax.jit(lambda sites: log_density(model, (), {}, sites)[0])
     each = [joint(point | {"forced": np.array(forced)}) for forced in itertools.product((0, 1), repeat=4)]
     assert float(joint(point)) == pytest.approx(float(jax.nn.logsumexp(np.array(each))), abs=1e-6)
@@ -104,23 +103,24 @@ def test_a_keyword_replaces_one_prior(model):
         model(p_pup=dist.Normal())
 
 
-def test_a_ratings_probability_is_that_of_its_interval(x64):
-    def probability(rating):
-        noise = Noise(np.array([0.7]), np.array([3.0]), None)
-        course, cells = jax.numpy.array([[[2.3]], [[5.5]]]), (np.array([0]), np.array([0]))
-        ratings = Ratings(course, np.array([0.25]), noise, 0.03, Scale(1, 6, 1, 1), cells)
-        return float(np.exp(ratings.log_prob(np.array([rating], float))[0]))
+def test_the_ratings_probability_is_that_of_their_intervals_summed_over_forcing_and_shifts(x64):
+    course, forced = np.array([[2.3, 2.9, 3.1], [2.3, 5.5, 5.0]]), np.array([0.75, 0.25])
+    shift, shift_at, edges = -1.7, np.array([0.5, 0.2, 0.3]), np.array([-np.inf, 1.5, 2.5, 3.5, 4.5, 5.5, np.inf])
+    parts = course[..., None], forced[:, None], [shift], shift_at[:, None], [0.7]
+    ratings = Ratings(*map(jax.numpy.array, parts), Scale(1, 6, 1, 1), (np.arange(3), np.zeros(3, int)))
+    every = np.array(list(itertools.product(range(1, 7), repeat=3)))
+    expected = 0
+    for z, slot in itertools.product(range(2), range(3)):
+        noise = stats.t(DEGREES_OF_FREEDOM, course[z] + shift * (slot > 0) * (np.arange(3) >= slot), 0.7)
+        expected += forced[z] * shift_at[slot] * (noise.cdf(edges[every]) - noise.cdf(edges[every - 1])).prod(1)
+    np.testing.assert_allclose(np.exp(ratings.log_prob(every.astype(float)).sum(1)), expected, rtol=1e-6)
+    made = np.asarray(ratings.sample(KEY, (20_000,))).astype(int) - 1
+    np.testing.assert_allclose(np.bincount(made @ [36, 6, 1], minlength=216) / 20_000, expected, atol=0.007)
 
-    edges = [-np.inf, 1.5, 2.5, 3.5, 4.5, 5.5, np.inf]
-    cases = itertools.product(((0.75, 2.3), (0.25, 5.5)), ((0.97, 0.7), (0.03, 3.0)))
-    expected = sum(a * b * np.diff(stats.norm.cdf(edges, mean, sd)) for (a, mean), (b, sd) in cases)
-    assert [probability(rating) for rating in range(1, 7)] == pytest.approx(expected, rel=1e-6)
 
-
-def test_an_own_shift_is_absent_or_normal(x64):
-    shifts = np.asarray(spike_and_slab(stats.norm.ppf(np.linspace(0, 1, 100_001)[1:-1]), 0.03))
-    assert (shifts != 0).mean() == pytest.approx(0.03, abs=1e-4)
-    assert stats.kstest(shifts[shifts != 0], "norm").statistic < 0.002
+def test_students_distribution_keeps_its_far_tail_in_single_precision():
+    x = np.float32([-300, -30, -3, -0.01, 0, 2])
+    np.testing.assert_allclose(student_cdf(x), stats.t.cdf(x, DEGREES_OF_FREEDOM), rtol=1e-5)
 
 
 @given(st.floats(-2, 2), st.floats(1e-4, 0.3))

@@ -1,51 +1,56 @@
 import functools
-from typing import NamedTuple
+from dataclasses import replace
 
 import jax
+import numpy as np
 import pytest
 from numpyro import handlers
 
 import eoc_jax
+import inference
 from inference.analysis import set_up
 from inference.model.defaults import Structure
 from inference.model.definition import model
 from inference.model.sites import Setting
-from inference.sampling.nuts import standardised, state_of
+from inference.sampling.nuts import draw_of, standardised
 
+COVARIATES = [eoc_jax.Covariate("age", missing=0.2), eoc_jax.Covariate("hand", levels=("left", "right"))]
 DESIGNS = {
-    "plain": ({}, Structure()),
-    "groups, conditions, a sigmoid and a split damping": (
-        {"group_size": 2, "prevalence": {"a": 1, "b": 0.5}},
+    "plain": ({"people": 8}, Structure()),
+    "groups, the same people in conditions, covariates, a sigmoid and a split damping": (
+        {"people": 6, "group_size": 2, "prevalence": {"a": 1, "b": 0.5}, "same_people": True, "covariates": COVARIATES},
         Structure(width="estimate", split_damping=True),
     ),
-    "shared times, and a known onset and end": ({"same_times": True}, Structure(onset=20.0, end=45.0)),
+    "a schedule of two kinds, in conditions": (
+        {"people": 8, "schedule": ("none", "praise", "pressure"), "shuffle": True, "prevalence": {"a": 1, "b": 0.5}},
+        Structure(),
+    ),
 }
+# A stated step and floor keep the prior from depending on the ratings.
+PRIORS = inference.Priors(rating_step=1, noise_floor=0.4)
 
 
-class Point(NamedTuple):
-    """One draw of the NumPyro model's prior, as its sites and as the sweep's state."""
+class World:
+    """A design, and studies that the NumPyro model makes up for it."""
 
-    prepared: object
-    prior: object
-    definition: object
-    sites: dict
-    state: object
+    def __init__(self, design, structure):
+        self.study, self.structure = eoc_jax.simulate(reports=(7, 10), **design)[0], structure
+        self.prepared, _, self.prior = set_up(self.study, None, PRIORS, structure)
+        self.definition = standardised(functools.partial(model, Setting(self.prepared, self.prior)))
+        self._make_up = jax.jit(self._traced)
+
+    def _traced(self, key):
+        trace = handlers.trace(handlers.seed(self.definition, key)).get_trace(observed=False)
+        sites = {name: x["value"] for name, x in trace.items() if x["type"] == "sample"}
+        return sites, draw_of(trace, jax.random.fold_in(key, 1), self.prepared, self.prior)
+
+    def make_up(self, seed):
+        """The sites, the data, and the state that is their truth, and so a draw of their posterior."""
+        sites, draw = jax.device_get(self._make_up(jax.random.key(seed, impl="rbg")))
+        study = replace(self.study, value=np.asarray(sites["rating"], float))
+        return sites, set_up(study, None, PRIORS, self.structure)[0].data, draw
 
 
 @pytest.fixture(scope="module", params=DESIGNS)
-def point(request):
-    design, structure = DESIGNS[request.param]
-    study, _ = eoc_jax.simulate(people=8, reports=(6, 10), wild=0.1, **design)
-    with jax.enable_x64(True):
-        prepared, _, prior = set_up(study, None, None, structure)
-        definition = standardised(functools.partial(model, Setting(prepared, prior)))
-
-        @jax.jit
-        def draw(key):
-            # Shifts as often as they can be, so that some are there.
-            often = handlers.substitute(definition, {"shift_chance_base": 4.0})
-            trace = handlers.trace(handlers.seed(often, key)).get_trace()
-            sites = {name: x["value"] for name, x in trace.items() if x["type"] == "sample" and not x["is_observed"]}
-            return sites, state_of(trace, key, prepared, prior)
-
-        return Point(prepared, prior, definition, *jax.device_get(draw(jax.random.key(3, impl="rbg"))))
+def world(request):
+    return World(*DESIGNS[request.param])

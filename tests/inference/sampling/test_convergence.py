@@ -33,17 +33,13 @@ class Counter:
     """Its draws are the numbers of their iterations."""
 
     def __init__(self):
-        self.done, self.beginnings = 0, []
+        self.done = 0
 
     def warm_up(self, progress):
         pass
 
     def learn(self, draws):
         pass
-
-    def recall(self, draws):
-        self.beginnings.append(self.done)
-        return len(self.beginnings) == 1
 
     def draw(self, count, every):
         self.done += count * every
@@ -62,15 +58,9 @@ def test_sampling_stops_as_soon_as_it_has_converged():
 
 
 def test_slow_chains_go_on_to_the_budget_and_keep_a_bounded_even_sample():
-    sampler, found = run(lambda draws: np.repeat(independent()[:, :50], 20, axis=1))
+    _, found = run(lambda draws: np.repeat(independent()[:, :50], 20, axis=1))
     numbers = found.draws[0]
-    assert not found.convergence.reached and not sampler.beginnings
-    assert 20_000 <= found.iterations == numbers[-1] < 21_000 and len(numbers) == FEWEST_KEPT
+    assert not found.convergence.reached
+    assert found.iterations == numbers[-1] == 20_000 and len(numbers) == FEWEST_KEPT
     assert numbers[0] == pytest.approx(found.iterations / 5, rel=0.02)
     assert np.diff(numbers).min() > 0 and np.diff(numbers).max() <= 2 * np.diff(numbers).min()
-
-
-def test_the_draws_from_before_a_chain_is_recalled_are_forgotten():
-    sampler, found = run(lambda draws: independent() + 9 * np.arange(4)[:, None], most=1200)
-    assert found.draws.min() > sampler.beginnings[0]
-    assert not found.convergence.reached

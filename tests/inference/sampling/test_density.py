@@ -1,140 +1,91 @@
-"""The sweep's integrated density, against dense normals built from the NumPyro model itself."""
+"""The sweep's integrated densities, against dense normals built from the NumPyro model itself."""
 
 import jax
 import numpy as np
 import pytest
 from numpyro import handlers
-from scipy import stats
+from scipy import integrate, stats
 from scipy.special import logsumexp
 
-from inference.sampling import leaps, likelihood, ratings
-from inference.sampling.paths import draw_level
-from inference.sampling.state import habits_of, log_habits, people_of, population_of, strength_of
+from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.results import draws
+from inference.sampling import cases, curves, habits, shared
+from inference.sampling.state import Reading
 
 pytestmark = pytest.mark.statistical
 
-LINEAR = [f"{name}_base" for name in ("equilibrium", "start", "swing", "slope", "trend", "p", "kick")] + ["drift_shock"]
+FREE = [f"{name}_base" for name in ("equilibrium", "start", "swing", "slope", "trend")] + ["drift_shock"]
 
 
 @jax.jit
-def density(state, data, prior):
-    pop = population_of(state.population, prior)
-    found = likelihood.grams(pop, state, data, prior)
-    return likelihood.log_density_of(found, strength_of(pop, state.groups, data, prior))
+def ours(state, data, prior):
+    now = Reading(state, data, prior)
+    frames, allowed = shared.frames_of(now), now.of_series(prior.allowed)
+    found, _ = cases.weigh(now, allowed, cases.stage_of(now, frames, shared.information_of(frames[0])), lambda x: 0 * x)
+    left = state.latent - curves.expected(now) - curves.events_of(now, curves.shape_of(now, state.forced))
+    return (
+        cases.log_density(found, now, allowed),
+        habits.weigh(now, curves.expected(now))[0],
+        draws._left_out(now, left),
+    )
 
 
-def test_it_is_the_models_with_everything_linear_integrated_out(point, x64):
-    prepared, prior, definition, sites, state = point
-    sites = sites | {"shift_rank": 0 * sites["shift_rank"]}
+def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
+    sites, data, (state, *_) = world.make_up(3)
+    prepared, units = world.prepared, world.prepared.units
+    hidden = {name: sites.pop(name) for name in ("forced", "shift_at", "rating")}
 
     def traced(linear):
-        trace = handlers.trace(handlers.substitute(definition, sites | linear)).get_trace()
+        trace = handlers.trace(handlers.substitute(world.definition, sites | linear)).get_trace()
         made = trace["rating"]["fn"]
-        return made.course, (made.course, made.forced, made.noise, trace["shift_size"]["value"])
-
-    slopes, (means, chance, noise, shift) = jax.jit(jax.jacfwd(traced, has_aux=True))({x: 0 * sites[x] for x in LINEAR})
-    slopes = np.concatenate([np.reshape(x, (*means.shape, -1)) for x in slopes.values()], axis=-1)
-    expected = []
-    for person in range(len(prepared.used)):
-        slots = np.flatnonzero(prepared.data.mask[:, person])
-        shifts = np.tril(np.ones((len(slots),) * 2)) * state.shifted[slots, person] * shift
-        own = (
-            np.diag(np.where(state.wild[slots, person], noise.wild[person], noise.usual[person]) ** 2)
-            + shifts @ shifts.T
+        return made.course, (
+            made.course,
+            made.forced,
+            made.shift,
+            made.shift_at,
+            made.noise,
+            trace["shift_size"]["value"],
         )
-        latent = prepared.units.to_user(state.latent[slots, person], "rating")
+
+    linear = {name: 0 * sites[name] for name in (*FREE, "p_base")}
+    slopes, (means, chance, shift, odds, noise, size) = jax.device_get(
+        jax.jit(jax.jacfwd(traced, has_aux=True))(linear)
+    )
+    free = np.concatenate([np.reshape(slopes[name], (*means.shape, -1)) for name in FREE], axis=-1)
+    summed, given, left_out = jax.device_get(ours(state, data, world.prior))
+    assert hidden["shift_at"].any() and 0 < hidden["forced"].mean() < 1
+
+    for person in range(len(prepared.used)):
+        slots = np.flatnonzero(data.mask[:, person])
+        latent, wildness = units.to_user(state.latent[slots, person], "rating"), state.wildness[slots, person]
+        to_units = len(slots) * np.log(units.spread * np.sqrt(2 * np.pi))
+        steps = (slots >= np.arange(len(odds))[:, None]) & (np.arange(len(odds))[:, None] > 0)
+        mean, push = means[:, slots, person], slopes["p_base"][:, slots, person, person]
+        own = free[:, slots, person] @ free[:, slots, person].mT + np.diag(noise[person] ** 2 * wildness)
+
         each = [
             stats.multivariate_normal.logpdf(
-                latent, mean[slots, person], slope[slots, person] @ slope[slots, person].T + own
+                latent, mean[z], own[z] + np.outer(push[z], push[z]) + size**2 * np.outer(step, step)
             )
-            for mean, slope in zip(np.asarray(means), slopes, strict=True)
+            for z in (0, 1)
+            for step in steps
         ]
-        units = len(slots) * np.log(prepared.units.spread * np.sqrt(2 * np.pi))
-        expected.append(logsumexp(each, b=[1 - chance[person], chance[person]]) + units)
-    assert state.shifted.any()
-    np.testing.assert_allclose(density(state, prepared.data, prior)[: len(expected)], expected, atol=1e-6)
+        weights = np.outer(chance[:, person], odds[:, person]).ravel()
+        assert summed[person] == pytest.approx(logsumexp(each, b=weights) + to_units, abs=1e-6)
 
+        z, step = hidden["forced"][person], steps[hidden["shift_at"][person]]
+        mean, own = mean[z] + push[z] * sites["p_base"][person] + shift[person] * step, own[z]
+        assert given[person] == pytest.approx(stats.multivariate_normal.logpdf(latent, mean, own) + to_units, abs=1e-6)
 
-def test_a_leap_sums_over_every_case_of_shifts_and_timings(point, x64):
-    prepared, prior, _, _, state = point
-    data, populations = prepared.data, np.stack([state.population, state.population / 2 - 0.4])
-
-    @jax.jit
-    def cases(state):
-        edges, orbit = leaps.edges_of(populations, state, data, prior), leaps.orbit_of(state)
-        cleared = state._replace(shifted=state.shifted & ~edges.any(0))
-        return edges, orbit, cleared, leaps.log_cases(cleared, edges, orbit, data, prior)
-
-    edges, orbit, cleared, found = jax.device_get(cases(state))
-    chance = float(population_of(state.population, prior).value["shift_chance"])
-    assert edges.any((0, 2)).sum() > 1 and edges.sum(0).max() == 1
-    for case in range(0, len(found), 3):
-        on, traits = (case // leaps.TIMINGS >> np.arange(leaps.EDGES)) % 2 > 0, state.traits.copy()
-        traits[leaps._TIMED] = orbit[case % leaps.TIMINGS]
-        moved = cleared._replace(traits=traits, shifted=cleared.shifted | edges[on].any(0))
-        expected = density(moved, data, prior) + on.sum() * np.log(chance / (1 - chance))
-        np.testing.assert_allclose(found[case], np.where(edges[on].any(1).all(0), expected, -np.inf), atol=1e-6)
-
-
-def own_covariances(variances, slots, person):
-    """Of one person's level, and of their drift and noise."""
-    level = variances.level + np.cumsum(variances.shift[slots, person])[np.minimum.outer(*[np.arange(len(slots))] * 2)]
-    decay = np.cumsum(np.log(variances.memory[:, person]))[slots]
-    drift = variances.drift[person] * np.exp(-abs(np.subtract.outer(decay, decay)))
-    return level, drift + np.diag(variances.noise[slots, person])
-
-
-@pytest.fixture
-def own(point, x64):
-    prepared, prior, _, _, state = point
-
-    @jax.jit
-    def parts(state):
-        pop = population_of(state.population, prior)
-        people = people_of(pop, state, prepared.data, prior, False)
-        return pop, people, likelihood.variances_of(pop, people, state, prepared.data)
-
-    return jax.device_get(parts(state))
-
-
-def test_the_left_out_probability_is_the_conditional_normals(point, own, x64):
-    (prepared, _, _, _, state), (pop, people, variances) = point, own
-    data, uniform = prepared.data, np.random.default_rng(0).random((2, *state.latent.shape))
-    redraw = jax.jit(lambda *x: ratings.redraw(*x))
-    new, left_out = jax.device_get(redraw(state, 0 * state.latent, pop, people, variances, data, uniform))
-    assert ((data.below <= new.latent) & (new.latent <= data.above)).all()
-    for person in range(len(prepared.used)):
-        slots = np.flatnonzero(data.mask[:, person])
-        slot, others = slots[3], np.arange(len(slots)) != 3
-        # By that turn the earlier reports are new, and the later ones not yet.
-        latent, wild, shifted = (
-            np.where(slots < slot, getattr(new, x)[slots, person], getattr(state, x)[slots, person])
-            for x in ("latent", "wild", "shifted")
+        others = np.arange(len(slots)) != 3
+        gain = np.linalg.solve(own[np.ix_(others, others)], own[others, 3])
+        course = stats.norm(
+            mean[3] + gain @ (latent - mean)[others],
+            np.sqrt(own[3, 3] - gain @ own[others, 3] - noise[person] ** 2 * wildness[3]),
         )
-        weights, chances = [], []
-        for shifted[3], wild[3] in np.ndindex(2, 2):
-            case = jax.tree.map(np.array, variances)
-            case.noise[slots, person] = np.where(wild, people.noise.wild[person], people.noise.usual[person]) ** 2
-            case.shift[slots, person] = shifted * pop.value["shift_size"] ** 2
-            whole = sum(own_covariances(case, slots, person))
-            gain = np.linalg.solve(whole[np.ix_(others, others)], whole[others, 3])
-            given = stats.norm(gain @ latent[others], np.sqrt(whole[3, 3] - gain @ whole[others, 3]))
-            counts = {"wild_chance": (wild[3] * 1.0, 1), "shift_chance": (shifted[3] * 1.0, 1)}
-            rest = stats.multivariate_normal.logpdf(latent[others], cov=whole[np.ix_(others, others)])
-            weights.append(np.exp(rest + log_habits(pop, counts)))
-            chances.append(given.cdf(data.above[slot, person]) - given.cdf(data.below[slot, person]))
-        assert left_out[slot, person] == pytest.approx(np.log(np.average(chances, weights=weights)), abs=1e-6)
-    assert habits_of(new, data)["shift_chance"][0] == (new.shifted & data.later).sum()
-
-
-def test_the_level_is_drawn_from_its_conditional_normal(point, own, x64):
-    (prepared, _, _, _, state), variances = point, jax.tree.map(jax.numpy.asarray, own[2])
-    data, zeros = prepared.data, np.zeros((len(state.latent), 2, len(state.forced)))
-    level = jax.jit(lambda normal: draw_level(state.latent, variances, data, normal))
-    mean, root = np.asarray(level(zeros)), np.asarray(jax.jacfwd(level)(zeros))
-    for person in range(len(prepared.used)):
-        slots = np.flatnonzero(data.mask[:, person])
-        before, rest = own_covariances(own[2], slots, person)
-        gain, found = before @ np.linalg.inv(before + rest), root[slots, person][..., person].reshape(len(slots), -1)
-        np.testing.assert_allclose(mean[slots, person], gain @ state.latent[slots, person], atol=1e-7)
-        np.testing.assert_allclose(found @ found.T, before - gain @ before, atol=1e-7)
+        bounds = units.to_user(np.array([data.below[slots[3], person], data.above[slots[3], person]]), "rating")
+        at = course.ppf(stats.norm.cdf(np.linspace(-7, 7, 2001)))
+        inside = np.diff(stats.t.cdf(bounds[:, None], DEGREES_OF_FREEDOM, at, noise[person]), axis=0)[0]
+        assert left_out[slots[3], person] == pytest.approx(
+            np.log(integrate.trapezoid(inside * course.pdf(at), at)), abs=0.005
+        )

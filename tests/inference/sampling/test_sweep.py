@@ -1,7 +1,6 @@
 """The sweep as a whole: what it leaves unchanged, what it agrees with, and how it compiles."""
 
 import re
-from dataclasses import replace
 
 import jax
 import numpy as np
@@ -14,7 +13,7 @@ from inference import arviz_compat
 from inference.analysis import set_up
 from inference.model.defaults import Structure
 from inference.results.draws import HEADLINE
-from inference.sampling import chains, moves, proposals, sweep
+from inference.sampling import chains, sweep
 from inference.sampling.workers import running_on
 
 GROUPED = {"group_size": 2, "prevalence": {"a": 1, "b": 0}}
@@ -40,35 +39,44 @@ def error_of(x):
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("design", [{}, GROUPED], ids=["plain", "grouped"])
-def test_ratings_that_say_nothing_leave_the_prior(design):
-    data, prior = problem(**design)
-    sampler = sampler_of(data, prior)
-    sampler._data = replace(data, mask=0 * data.mask > 0, later=0 * data.later > 0)
-    sampler.draw(1, 20, 0.3)
-    sampler.learn(sampler.draw(100, 2, 0.3))
-    # Both lists of moves, so that the zoom is among them.
-    for sharp in (False, True):
-        sampler.target = sampler.target._replace(plan=moves.plan(data, prior, sharp))
-        state = sampler.draw(500, 4).state
-        free = state.population[..., prior.spread > 0]
-        for standard in (free, state.traits[..., 0], *(x[..., 0] for x in state.groups[:2] if x.size)):
-            for power, expected in ((1, 0), (2, 1)):
-                assert (abs((standard**power).mean((0, 1)) - expected) < 4.5 * error_of(standard**power)).all()
+def test_sweeps_from_the_truth_stay_in_the_posterior(world):
+    """The truth behind made-up ratings is a draw of their posterior, and so is whatever a right sweep makes of it."""
+    rng, prior, people = np.random.default_rng(0), world.prior, len(world.study)
+    sampler = chains.Sweeps(world.prepared.data, prior, 1, rng, jax.devices())
 
+    def statistics(draw, data):
+        state, real = draw.state, data.mask
+        standard = [
+            *state.population[prior.spread > 0],
+            # The `p` of an unforced person is what it would be if they were forced.
+            *(
+                x[:people] * (state.forced[:people] if name == "p" else 1)
+                for name, x in state.own.items()
+                if name not in prior.known
+            ),
+            *(x[..., :2] for x in (*state.groups.values(), *state.persons.values())),
+            *10 * state.shared[:6],
+            state.latent[real],
+        ]
+        each = [np.mean(np.power(x, power)) for x in standard for power in (1, 2)]
+        return [
+            *each,
+            state.forced[:people].mean(),
+            (state.shift_at[:people] > 0).mean(),
+            np.log(state.wildness[real]).mean(),
+        ]
 
-def test_a_zoom_comes_back_and_knows_its_volume(x64):
-    data, prior = problem(same_times=True, reports=12)
-    start = np.zeros(len(prior.centre))
-    start[prior.index("m_pop", "duration_pop")] = -0.37, -1.1
-
-    def zoom(population, log_factor=-0.3):
-        return proposals._zoom(population, jax.numpy.float64(log_factor), data.time[:12, :1], prior)
-
-    there, volume = jax.jit(zoom)(start)
-    assert abs(there - start)[prior.index("m_pop", "duration_pop")].min() > 1e-3
-    np.testing.assert_allclose(jax.jit(lambda x: zoom(x, 0.3))(there)[0], start, atol=1e-9)
-    assert volume == pytest.approx(np.linalg.slogdet(jax.jit(jax.jacfwd(lambda x: zoom(x)[0]))(start))[1])
+    changes, fits = [], []
+    for seed in range(400):
+        _, sampler._data, truth = world.make_up(seed)
+        sampler.chains = [truth]
+        walked = sampler.draw(2, 4)
+        changes.append(np.subtract(*(statistics(x, sampler._data) for x in (sampler.chains[0], truth))))
+        fits.append(np.diff(walked.weighed.log_density[0]).item())
+    changes = np.column_stack([changes, fits])
+    moved = (changes != 0).mean(0) > 0.5
+    assert moved.mean() > 0.95
+    assert (abs(changes.mean(0)) <= 4 * changes.std(0) / np.sqrt(len(changes))).all()
 
 
 @pytest.mark.statistical
@@ -102,10 +110,9 @@ def test_a_similar_study_is_not_traced_again(monkeypatch):
     assert not traces
 
 
-@pytest.mark.parametrize("design", [{}, GROUPED], ids=["plain", "grouped"])
-def test_the_sampler_lowers_for_cuda_with_no_host_callback(design):
-    sampler = sampler_of(*problem(**design))
-    arguments = sampler.chains[0], np.zeros(4, np.uint32), np.int32(1), np.float32(0), sampler.target
+def test_the_sampler_lowers_for_cuda_with_no_host_callback(world):
+    sampler = sampler_of(world.prepared.data, world.prior)
+    arguments = sampler.chains[0], np.zeros(4, np.uint32), np.int32(1), sampler.walks, sampler._data, sampler._prior
     leaves, structure = jax.tree.flatten(jax.device_put(arguments))
     flat = jax.jit(lambda leaves: jax.tree.leaves(sweep.advance(*structure.unflatten(leaves))))
     text = jax.export.export(flat, platforms=["cuda"])(leaves).mlir_module()

@@ -1,0 +1,85 @@
+"""The parts of each series' latent ratings, in a given state."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from eoc_jax.basis import Shape, Steps
+from eoc_jax.xla import stored
+from inference.model import equations
+from inference.model.data import Data, PerReport, PerSeries
+from inference.model.defaults import Prior
+from inference.model.equations import Noise, weighted
+from inference.sampling.state import Reading, shared_layout
+
+Forced = Bool[Array, " series"] | bool
+
+
+def shape_of(now: Reading, forced: Forced) -> Shape:
+    """`forced` matters only where the damping is split."""
+    damping = now["damping"] * (now.pop["damping_contrast"] ** (forced - 0.5) if now.prior.split else 1.0)
+    return stored(equations.shape(now["relaxation_time"], now["period"], damping, now["m"], now["n"]))
+
+
+def noise_of(now: Reading) -> Noise:
+    """Each series' standard deviations."""
+    pop, limits = now.pop, now.prior.limits
+    parts = now["unrest"], now["drift_share"], pop["drift_time"], limits.floor, limits.spacing
+    return stored(equations.noise(*parts))
+
+
+def memory_of(now: Reading) -> PerReport:
+    """How much of the drift is kept from the slot before."""
+    return jnp.exp(-now.data.gap * stored(1 / now.pop["drift_time"]))
+
+
+def free_curves(shape: Shape, data: Data) -> dict[str, PerReport]:
+    """What one point of each amplitude adds, forced or not."""
+    return {"equilibrium": jnp.ones_like(data.time), **equations.free_curves(data.time - data.time[0], 1.0, shape)}
+
+
+def push_of(now: Reading, shape: Shape) -> PerReport:
+    """What one point of `p` adds."""
+    data, kick_ratio = now.data, stored(now["kick_ratio"])
+    width = now.pop["width"] if now.prior.smooth else 0.0
+    if not len(data.switches):
+        return stored(equations.push(data.time, shape, kick_ratio, stored(now.pop["linger"]), 1.0, width))
+    schedule = Steps(data.switches, stored((data.jumps * now.of_series(now.pop.blend()[1])).sum(1)))
+    return stored(equations.scheduled_push(data.time, shape, kick_ratio, schedule, width))
+
+
+def shift_of(now: Reading) -> PerReport:
+    """What each series' own shift adds."""
+    shift_at = now.state.shift_at
+    return jnp.where((shift_at > 0) & (jnp.arange(len(now.data.time))[:, None] >= shift_at), stored(now["shift"]), 0.0)
+
+
+def events_of(now: Reading, shape: Shape) -> PerReport:
+    """What the forcing and the own shift add."""
+    return stored(now.state.forced * now["p"]) * push_of(now, shape) + shift_of(now)
+
+
+def smooth_terms(data: Data, prior: Prior) -> list[PerReport]:
+    """The curves of the shared terms, in the order of `shared_layout`, but for the items, which come last."""
+    elapsed = data.time - data.time[0]
+    practice = equations.practice_terms(elapsed, prior.limits.spacing)
+    return [jnp.ones_like(elapsed), elapsed, *practice, *equations.course_terms(data.time)]
+
+
+def group_drift(now: Reading) -> PerReport | float:
+    """What each series' group adds."""
+    if not now.data.groups:
+        return 0.0
+    waves = stored(now.pop["group_drift"] * now.state.groups["drift"][:, now.data.group])
+    return weighted(waves, equations.group_waves(now.data.time))
+
+
+def person_level(now: Reading) -> PerSeries:
+    """What a person's series have in common of their equilibrium."""
+    return now.normal("equilibrium").centre
+
+
+def expected(now: Reading) -> PerReport:
+    """The latent ratings of an unforced series with typical amplitudes."""
+    data, shared = now.data, now.state.shared
+    items = stored((data.item * shared[shared_layout(data)["item"]]).sum(1, keepdims=True))
+    return stored(weighted(shared, smooth_terms(data, now.prior)) + items + group_drift(now) + person_level(now))

@@ -1,0 +1,80 @@
+"""Integrates a series' drift and free amplitudes out, by a change of coordinates.
+
+A curve is whitened, given one more row for each amplitude's prior, and cleared of what those amplitudes explain. Plain
+products of such residuals are the quadratic forms of the density, and no large numbers cancel on the way.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from eoc_jax.basis import Shape
+from eoc_jax.xla import stored
+from inference.model.data import PerReport, PerSeries
+from inference.sampling import curves
+from inference.sampling.kalman import Columns, Filter, filter_of
+from inference.sampling.state import Reading
+
+# `start` is not among them: its curve shares the relaxation time with the forcing, whose moves keep one basis.
+FREE = ("equilibrium", "trend", "swing", "slope")
+
+Residuals = Float[Array, "rows columns series"]  # A row for each slot, then for each amplitude.
+
+
+class Basis(NamedTuple):
+    """The filter, the orthonormal residuals of the amplitudes' curves, and the log normaliser of the density."""
+
+    filter: Filter
+    units: Float[Array, "rows amplitudes series"]
+    log_normaliser: PerSeries
+
+    def residuals(self, columns: Columns) -> Residuals:
+        """Of these curves. The last rows are minus the standardised amplitudes that fit each best."""
+        white = self.filter.whiten(columns)
+        along = stored((self.units[: len(white), :, None] * white[:, None]).sum(0))
+        explained = sum(self.units[:, row, None] * part for row, part in enumerate(along))
+        return stored(stored(jnp.concatenate([white, jnp.zeros_like(along)])) - explained)
+
+    def against_steps(self, residuals: Residuals) -> Columns:
+        """Their products with the residual of a step that starts in each slot."""
+        return self.filter.against_steps(residuals[: len(self.filter.gain)])
+
+    def squares(self) -> tuple[PerReport, PerReport]:
+        """The squared length of the residual of a step that starts in each slot, and of a spike there."""
+        steps, spikes = self.filter.squares()
+        along = self.against_steps(self.units)
+        return jnp.maximum(steps - (along**2).sum(1), 0.0), spikes - (to_spikes(along) ** 2).sum(1)
+
+
+def to_spikes(against_steps: Columns) -> Columns:
+    """A spike is the difference of two steps."""
+    return against_steps - stored(jnp.concatenate([against_steps[1:], jnp.zeros_like(against_steps[:1])]))
+
+
+def basis_of(
+    now: Reading, shape: Shape, names: Sequence[str] = FREE, also: Sequence[PerReport] = ()
+) -> tuple[Basis, Residuals]:
+    """For the amplitudes with these names. Also returns the residuals of the curves in `also`."""
+    data, noise, free = now.data, curves.noise_of(now), curves.free_curves(shape, now.data)
+    variance = noise.report**2 * now.state.wildness
+    kalman = filter_of(noise.drift**2, variance, curves.memory_of(now), data.mask)
+    columns = side_by_side([*(stored(now.normal(name).spread) * free[name] for name in names), *also])
+    priors = np.eye(len(names), columns.shape[1], dtype=np.float32)[..., None]
+    left = jnp.concatenate([kalman.whiten(columns), jnp.broadcast_to(priors, (len(names), *columns.shape[1:]))])
+
+    units, volume = [], jnp.ones(())
+    for _ in names:  # Gram and Schmidt's method.
+        left = stored(left)
+        products = stored((left[:, :1] * left).sum(0))
+        scale = stored(1 / jnp.sqrt(products[0]))
+        units.append(left[:, 0] * scale)
+        left, volume = left[:, 1:] - left[:, :1] * (products[1:] * scale**2), volume * scale
+    return Basis(kalman, side_by_side(units), kalman.log_normaliser() + jnp.log(volume)), left
+
+
+def side_by_side(columns: Sequence[Float[Array, "rows series"]]) -> Float[Array, "rows columns series"]:
+    """Stack columns, each computed in a vectorised loop of its own."""
+    return stored(jnp.concatenate(stored([column[:, None] for column in columns]), axis=1))

@@ -1,0 +1,86 @@
+"""Metropolis proposals for the population, from mixtures of normals that were fitted to earlier draws.
+
+A proposal picks a block of parameters, and a component of that block's mixture that could have given them. It
+standardises them there, renews some of the standard numbers, and maps them back through that component or another. So
+one rule gives a small step, a fresh draw, and a leap to the like place in a rival reading.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from eoc_jax.xla import stored
+from inference.model.links import Scalar, Values
+from inference.sampling.mixture import Mixture
+from inference.sampling.randomness import Dice
+from inference.sampling.state import Point
+
+
+class Walk(NamedTuple):
+    """The turns of one part of a sweep.
+
+    Attributes:
+        mixtures, moved: For each block, its mixture and the entries of the population that it holds.
+        odds: The running sum of each block's chance of having the turn.
+        share, size: Each standard number is renewed with the chance `share`, to the degree `size`, up to 1.
+        leap: The chance that the component is drawn anew.
+    """
+
+    mixtures: Mixture
+    moved: Bool[Any, "blocks population"]
+    odds: Float[Any, "turns blocks"]
+    share: Float[Any, " turns"]
+    size: Float[Any, " turns"]
+    leap: Float[Any, " turns"]
+
+
+class Turn(NamedTuple):
+    """The random choices of one proposal. `component` is -1 where it stays."""
+
+    block: Int[Array, ""]
+    component: Int[Array, ""]
+    pick: Scalar
+    size: Float[Array, " standard"]
+    shock: Float[Array, " standard"]
+
+
+def numbers_needed(walk: Walk) -> int:
+    """Of either kind, by `turns_of`."""
+    return len(walk.share) * (walk.mixtures.root.shape[-1] + 4)
+
+
+def turns_of(walk: Walk, dice: Dice) -> Turn:
+    """All of them, along a first axis."""
+    count, numbers = len(walk.share), walk.mixtures.root.shape[-1]
+    block = stored((walk.odds[:, :-1] < dice.uniform(count, 1)).sum(1))
+    drawn = (walk.mixtures.running_weight[block, :-1] < dice.uniform(count, 1)).sum(1)
+    component = jnp.where(dice.uniform(count) < walk.leap, drawn, -1)
+    # One length seldom suits all of a posterior.
+    size = jnp.minimum(walk.size[:, None] * jnp.exp(0.5 * dice.normal(count, 1)), 1.0)
+    size = jnp.where(dice.uniform(count, numbers) < walk.share[:, None], size, 0.0)
+    return Turn(block, component, dice.uniform(count), size, dice.normal(count, numbers))
+
+
+def propose(point: Point, walk: Walk, turn: Turn) -> tuple[Point, Scalar]:
+    """The new point, and what to add to the log of the Metropolis ratio."""
+    mixture = stored(jax.tree.map(lambda x: x[turn.block], walk.mixtures))
+
+    def weigh(x: Point) -> tuple[Array, Array, Scalar]:
+        standard = stored((mixture.inverse_root * (x - mixture.mean)[:, None]).sum(-1))
+        terms = stored(mixture.log_height - 0.5 * (standard**2).sum(-1))
+        return standard, terms, jax.nn.logsumexp(terms)
+
+    standard, terms, before = weigh(point)
+    running = (jnp.tri(len(terms)) * stored(jnp.exp(terms - before))).sum(1)
+    here = stored((running[:-1] < turn.pick).sum())
+    there = jnp.where(turn.component < 0, here, turn.component)
+    renewed = stored(renew(standard[here], turn.size, turn.shock))
+    new = stored(jnp.where(walk.moved[turn.block], mixture.mean[there] + (mixture.root[there] * renewed).sum(1), point))
+    return new, before - weigh(new)[2]
+
+
+def renew(standard: Values, size: Values, shock: Values) -> Values:
+    """A step that leaves the standard normal distribution as it is. A `size` of 1 is a fresh draw."""
+    return jnp.sqrt(1 - size**2) * standard + size * shock
