@@ -15,7 +15,7 @@ import pandas as pd
 import inference
 from benchmarks import long_runs
 from benchmarks.long_runs import reliability, share
-from benchmarks.real_studies import CONTROLS, PLACEBO_TABLES, PUSHED, SOURCES, STUDIES, placebo, real_study
+from benchmarks.real_studies import CONTROLS, DESIGNED, PLACEBO_TABLES, PUSHED, SOURCES, STUDIES, placebo, real_study
 from benchmarks.step_test import step_test
 from benchmarks.timing import machine, peak_megabytes, publish, spread, table
 from inference.planning.replicates import Job, Outcome
@@ -29,7 +29,9 @@ def analyse(job: Job) -> Outcome:
     if job["kind"] == "real":
         study = real_study(folder, job["name"])
     else:
-        study, forced, onset = placebo(folder, job["name"], job["seed"], job["kind"] == "pushed")
+        study, forced, onset = placebo(
+            folder, job["name"], job["seed"], job["kind"] == "pushed", job["kind"] == "scheduled"
+        )
         truth = {"forced": forced.tolist(), "onset": onset}
     began = time.perf_counter(), time.process_time()
     result = inference.infer(study, seed=job["seed"], max_draws=job["max_draws"])
@@ -98,7 +100,24 @@ def _studies(real: list[Outcome]) -> str:
     )
 
 
-def _scores(real: list[Outcome], placebos: list[Outcome], pushed: list[Outcome]) -> str:
+def _designed(real: list[Outcome]) -> str:
+    def told(found: dict[str, float]) -> str:
+        return "{median:.2g} ({low:.2g} to {high:.2g})".format(**found)
+
+    rows = []
+    for outcome in real:
+        summary = outcome["summary"]
+        found = [f"`p` {told(summary['p'])}"]
+        if "conditions" in summary:
+            found = [f"{name}: {x['verdict']}, `p` {told(x['p'])}" for name, x in summary["conditions"].items()]
+        found += [f"{x['first']} less {x['second']}: {told(x['p'])}" for x in summary.get("differences", [])]
+        found += [f"{name} on `p`: {told(x['p'])}" for name, x in summary.get("covariates", {}).items()]
+        effort = f"{outcome['iterations']:,}", f"{outcome['processor']:.0f}"
+        rows.append([outcome["name"], outcome["seed"], summary["verdict"], "; ".join(found), *effort])
+    return table(["study", "seed", "verdict", "found", "sweeps a chain", "processor s"], rows)
+
+
+def _scores(real: list[Outcome], placebos: list[Outcome], pushed: list[Outcome], scheduled: list[Outcome]) -> str:
     def count(outcomes: list[Outcome], holds: object) -> str:
         return share(sum(map(holds, outcomes)), len(outcomes))
 
@@ -117,13 +136,18 @@ def _scores(real: list[Outcome], placebos: list[Outcome], pushed: list[Outcome])
     eleven = [o for o in real if o["seed"] == 0 and o["name"] in PUSHED | CONTROLS]
     rows = [
         ["Real studies that did not converge", count(real, says("not converged")), ""],
-        ["Placebo studies that did not, pushed or not", count(placebos + pushed, says("not converged")), ""],
+        [
+            "Placebo studies that did not, pushed or not",
+            count(placebos + pushed + scheduled, says("not converged")),
+            "",
+        ],
         ["Known pushes found, with their sign and onset", count(known, _found), count(known, _step_found)],
         ["Known pushes called `no forcing`", count(known, says("no forcing")), ""],
         [f"The end in `mood`, which is {PUSHED['mood'].end}", ", ".join(f"{end:.1f}" for end in ends), ""],
         ["Controls and placebo tables called `forcing`", count(unpushed, says("forcing")), count(unpushed, alarm)],
         ["Placebo studies called `forcing`", count(placebos, says("forcing")), count(placebos, alarm)],
         ["Their people with `prob_forced` above 0.9", share((probs > 0.9).sum(), len(probs)), ""],
+        ["Placebo studies with an idle schedule called `forcing`", count(scheduled, says("forcing")), ""],
         ["Added pushes called `forcing`", count(pushed, says("forcing")), count(pushed, alarm)],
         ["Their onset inside its 95% interval", count(pushed, holds_onset), ""],
         [f"Processor seconds for {len(eleven)} of the 11 studies", f"{sum(o['processor'] for o in eleven):.0f}", ""],
@@ -138,26 +162,36 @@ def main() -> None:
     options.add_argument("--seeds", type=int, default=3, help="runs of each real study")
     options.add_argument("--placebos", type=int, default=102, help="placebo studies without a push")
     options.add_argument("--pushed", type=int, default=60, help="and with one")
+    options.add_argument("--scheduled", type=int, default=102, help="and with a schedule that did nothing")
     options.add_argument("--max-draws", type=int, default=50_000, help="less than the default only stops a run sooner")
-    options.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES), metavar="NAME")
+    options.add_argument(
+        "--studies", nargs="*", choices=STUDIES | DESIGNED, default=[*STUDIES, *DESIGNED], metavar="NAME"
+    )
     args = options.parse_args()
-    real = [{"kind": "real", "name": name, "seed": seed} for seed in range(args.seeds) for name in args.studies]
+    real = [
+        {"kind": "real", "name": name, "seed": seed}
+        for seed in range(args.seeds)
+        for name in args.studies
+        if name in STUDIES or seed == 0
+    ]
+    counts = {"placebo": args.placebos, "pushed": args.pushed, "scheduled": args.scheduled}
     cut = [
         {"kind": kind, "name": list(SOURCES)[seed % len(SOURCES)], "seed": seed}
-        for seed in range(max(args.placebos, args.pushed))
-        for kind, count in (("placebo", args.placebos), ("pushed", args.pushed))
+        for seed in range(max(counts.values()))
+        for kind, count in counts.items()
         if seed < count
     ]
     outcomes = long_runs.run(
         analyse, [job | {"data": str(args.data.resolve()), "max_draws": args.max_draws} for job in real + cut], args
     )
-    real, placebos, pushed = ([o for o in outcomes if o["kind"] == kind] for kind in ("real", "placebo", "pushed"))
+    real, placebos, pushed, scheduled = ([o for o in outcomes if o["kind"] == kind] for kind in ("real", *counts))
     people = [pd.DataFrame({x: o[x] for x in ("prob", "forced")}) for o in pushed if _verdict(o) == "forcing"]
     publish(
         "real",
         machine(),
         _studies(real),
-        _scores(real, placebos, pushed),
+        _designed([o for o in real if o["name"] in DESIGNED]),
+        _scores([o for o in real if o["name"] in STUDIES], placebos, pushed, scheduled),
         *([reliability(pd.concat(people))] if people else []),
     )
 

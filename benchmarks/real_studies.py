@@ -32,6 +32,12 @@ PUSHED = {
 CONTROLS = {"bets_control": Truth((0, 5)), "commons_control": Truth((0, 10)), "unpushed_kreis": Truth((0, 180))}
 PLACEBO_TABLES = {"placebo_ceiling": Truth((1, 6)), "placebo_percent": Truth((0.5, 1))}
 STUDIES = PUSHED | CONTROLS | {"partner_drop": Truth((1, 6), 1, 240.0)} | PLACEBO_TABLES
+# Studies whose design says more: their table, its scale, and how it is read.
+DESIGNED = {
+    "alternating, with its schedule": ("alternating", (1, 6), {"schedule": "kind_feedback"}),
+    "feedback_within": ("feedback_within", (0, 100), {"covariates": ["depression"]}),
+    "dictator_all": ("dictator_all", (0, 100), {"covariates": ["paranoia"]}),
+}
 
 # Each source of long runs: its scale, and the pushes that are added to it, in points.
 SOURCES = {
@@ -44,15 +50,21 @@ PREVALENCES = (0.3, 0.5, 0.7, 0.9)
 
 
 def real_study(folder: Path, name: str) -> eoc_jax.Study:
-    """One of `STUDIES`."""
+    """One of `STUDIES` or of `DESIGNED`."""
+    if name in DESIGNED:
+        file, scale, options = DESIGNED[name]
+        return eoc_jax.read_study(folder / "studies" / f"{file}.csv", scale=scale, **options)
     table = pd.read_csv(folder / ("bang2017" if name.startswith("partner") else "studies") / f"{name}.csv")
     return eoc_jax.read_study(table.filter(["participant", "group", "time", "confidence"]), scale=STUDIES[name].scale)
 
 
-def placebo(folder: Path, source: str, seed: int, pushed: bool) -> tuple[eoc_jax.Study, np.ndarray, float]:
+def placebo(
+    folder: Path, source: str, seed: int, pushed: bool, scheduled: bool = False
+) -> tuple[eoc_jax.Study, np.ndarray, float]:
     """Each person's ratings from a random place in their run, so that nothing is shared in time.
 
     If `pushed`, some are lowered from one report on. Returns the study, who was, and the middle of the gap before it.
+    If `scheduled`, the study claims a forcing in two of four blocks, in every other study in each person's own order.
     """
     rng, (scale, pushes) = np.random.default_rng([seed, pushed]), SOURCES[source]
     table = pd.read_csv(folder / "studies" / f"{source}.csv").dropna().sort_values("time", kind="stable")
@@ -68,4 +80,11 @@ def placebo(folder: Path, source: str, seed: int, pushed: bool) -> tuple[eoc_jax
         "time": np.tile(time, PEOPLE),
         "confidence": ratings.ravel(),
     }
-    return eoc_jax.read_study(pd.DataFrame(rows), scale=scale), forced, float(onset)
+    if scheduled:
+        blocks = np.tile([0, 1, 0, 1], (PEOPLE, 1))
+        rows["level"] = np.repeat(rng.permuted(blocks, axis=1) if seed % 2 else blocks, REPORTS // 4)
+    return (
+        eoc_jax.read_study(pd.DataFrame(rows), scale=scale, schedule="level" if scheduled else None),
+        forced,
+        float(onset),
+    )

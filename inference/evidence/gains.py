@@ -81,8 +81,7 @@ def _densities(
             new, each = Reading(state._replace(population=point), data, prior), now.of_series(allowed)
             found, answer = cases.weigh(new, each, stage, lambda answer: ~first * (answer - own_answer))
             own_answer = jnp.where(first, answer, own_answer)
-            moved = (state.shared + (answer - own_answer)) / stage.spreads
-            return own_answer, cases.log_density(found, new, each).sum() - 0.5 * (moved**2).sum()
+            return own_answer, cases.log_density(found, new, each).sum() + shared.given_way(now, answer - own_answer)[1]
 
         return jax.lax.scan(step, jnp.zeros_like(state.shared), (jnp.arange(len(allowed)) == 0, draw[1], allowed))[1]
 

@@ -60,7 +60,7 @@ FORCING = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("width", "population", positive, log(0.025), 0.8, "duration", "width of the sigmoid", "width"),
     ("damping_contrast", "population", positive, 0.0, 1.5, None, "damping_forced over damping_unforced"),
     ("group_chance_sd", "population", positive, log(0.7), 0.7, None, "spread of the groups' probit of forcing"),
-    ("group_onset_sd", "population", positive, log(0.3), 0.8, "duration", "standard deviation of the groups' onsets"),
+    ("group_onset_sd", "population", positive, log(0.3), 0.6, "duration", "standard deviation of the groups' onsets"),
     ("m", "trait", real, "m_pop", "onset_sd", "time", "onset, if forced"),
     ("n", "trait", real, "n_pop", "end_sd", "time", "end, if forced"),
     ("kick_ratio", "trait", real, 0.0, 0.06, None, "kick over p"),

@@ -88,6 +88,7 @@ class Sites:
             )
 
         location: Any
+        scale: Any
         if row.level in ("condition", "term", "population"):
             entry = prior.index(row.name)[0]
             # Conditions are correlated through the population's value: they share that much of the variance.

@@ -19,7 +19,7 @@ from inference.model.links import normal_cdf
 from inference.sampling import curves
 from inference.sampling.residuals import side_by_side
 from inference.sampling.shared import Frame, Square, covariance_of, left_of
-from inference.sampling.state import Normal, Reading, shared_spreads
+from inference.sampling.state import Normal, Reading
 
 START, PUSH, LEFT = range(3)  # The columns of a `Form`. `LEFT` is what the expected rating leaves of the latent ones.
 
@@ -32,14 +32,13 @@ class Stage(NamedTuple):
     Attributes:
         left: The residual of the latent ratings, less what is expected of anyone.
         steps: The squared length of the residual of a shift in each slot.
-        covariance, spreads: Of the shared terms: given all else, and under their prior.
+        covariance: Of the shared terms.
     """
 
     frames: list[Frame]
     left: list[Float[Array, "rows series"]]
     steps: list[PerReport]
     covariance: Square
-    spreads: Shared
 
 
 class Form(NamedTuple):
@@ -68,8 +67,7 @@ class Cases(NamedTuple):
 def stage_of(now: Reading, frames: list[Frame], information: Square) -> Stage:
     """`information` is that of the first frame, which does not depend on who is forced."""
     left, steps = [left_of(now, frame) for frame in frames], [frame.basis.squares()[0] for frame in frames]
-    spreads = shared_spreads(now.state.population, now.data, now.prior)
-    return stored(Stage(frames, left, steps, covariance_of(information, now), spreads))
+    return stored(Stage(frames, left, steps, covariance_of(information, now)))
 
 
 def blank_cases(stage: Stage) -> Cases:

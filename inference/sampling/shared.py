@@ -11,15 +11,17 @@ from eoc_jax.xla import stored
 from inference.model import equations
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.model.equations import GROUP_WAVES
+from inference.model.equations import COURSE_TERMS, GROUP_WAVES
+from inference.model.links import Scalar
 from inference.sampling import curves
 from inference.sampling.randomness import Dice
 from inference.sampling.residuals import Basis, basis_of, side_by_side
-from inference.sampling.state import Point, Reading, State, kept, log_prior, shared_spreads
+from inference.sampling.state import Point, Reading, State, kept, log_prior, shared_layout, shared_spreads
 
 SPREADS = ("item_sd", "course_sd")
 SPREAD_STEPS = 3
 _SPREAD_STEP = 0.7
+_FREE_COURSE = 1.0  # In standard deviations of its prior.
 
 Square = Float[Array, "shared shared"]
 
@@ -72,10 +74,25 @@ def information_of(frame: Frame) -> Square:
 
 
 def covariance_of(information: Square, now: Reading) -> Square:
-    """Of the shared terms, given all else."""
-    spreads = shared_spreads(now.state.population, now.data, now.prior)
+    """Of the shared terms given all else, were the course free to be large. Its own spread follows by `given_way`."""
+    point = now.state.population.at[now.prior.index("course_sd")].set(_FREE_COURSE)
+    spreads = shared_spreads(point, now.data, now.prior)
     outer, identity = spreads * spreads[:, None], jnp.eye(len(spreads))
     return outer * cho_solve((jnp.linalg.cholesky(information * outer + identity), True), identity)
+
+
+def given_way(now: Reading, moved: Float[Array, " shared"]) -> tuple[State, Scalar]:
+    """Move the shared terms, and the course's spread to suit them. Also returns the log prior of both."""
+    state, data, prior = now.state, now.data, now.prior
+    (entry,), course = prior.index("course_sd"), shared_layout(data)["course"]
+    shared, spread, weight = state.shared + moved, prior.spread[entry], 2 * COURSE_TERMS
+    # How far the mode of its posterior moves. Any function of the terms would keep the sweep exact.
+    growth = 0.5 * jnp.log((shared[course] ** 2).sum() / (state.shared[course] ** 2).sum())
+    standard = stored(state.population[entry] + growth * weight * spread / (1 + weight * spread**2))
+    point = jnp.where(jnp.arange(len(prior.centre)) == entry, standard, state.population)
+    spreads = stored(shared_spreads(point, data, prior))
+    density = -0.5 * (standard**2 + ((shared / spreads) ** 2).sum()) - COURSE_TERMS * spread * standard
+    return state._replace(population=point, shared=shared), density
 
 
 def left_of(now: Reading, frame: Frame) -> Float[Array, "rows series"]:

@@ -43,9 +43,9 @@ STEP = (1.0, 0.45, 0.0)
 
 HABITS = [Move("oscillation", 0.6, 1.0, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)]
 FORCING = [
-    *[Move("reading", *x) for x in (FRESH, SOME, STEP, FRESH, LEAP, SOME, FRESH)],
+    *[Move("reading", *x) for x in (FRESH, FRESH, SOME, STEP, LEAP, SOME, FRESH)],
     Move("end", *FRESH),
-    Move("response", 0.6, 1.0, 0.0),
+    Move("response", 0.6, 1.0, 0.5),
 ]
 STRENGTH = [Move("strength", *FRESH), Move("effects", 0.6, 1.0, 0.3)] * 2 + [Move("strength", 0.6, 0.7, 0.0)]
 
