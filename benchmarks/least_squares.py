@@ -1,6 +1,6 @@
 """`eoc_jax.fit` against SciPy and optimistix, on the 171 series of the bundled simulated study.
 
-python -m benchmarks.least_squares [--device gpu] [--reuse]
+python -m benchmarks.least_squares [--device gpu] [--reuse] [--brief]
 """
 
 import argparse
@@ -27,6 +27,8 @@ EFFORTS = (0.125, 0.25, 0.5, 1, 2, 4)
 STRIDES = {"numerical": 1, "analytic": 3, "lm": 1}
 # Objectives within this factor of each other count as a tie.
 TIE = 1.01
+BRIEF_STRIDE = 4
+AGAINST = ("times faster", "in processor time", "our sum of squares over theirs (median)", "we win", "they win")
 
 
 class Result(NamedTuple):
@@ -59,21 +61,21 @@ def ours(study: eoc_jax.Study, repeats: int = 5, **options: Any) -> Result:
     return warm(lambda: eoc_jax.fit(study, **options).to_frame()[["objective", "sse"]].to_numpy(), repeats)
 
 
-def scipy(method: str, reuse: bool) -> tuple[dict[int, Result], Timing]:
+def scipy(method: str, stride: int, reuse: bool) -> tuple[dict[int, Result], Timing]:
     """Run a baseline once, as a process of its own. Return it by number of starts, and the process's time.
 
     The range is that of the four interleaved quarters of the series, each scaled to the whole.
     """
-    saved, clock = OUT / f"scipy_{method}.npy", OUT / f"scipy_{method}_process.npy"
+    saved, clock = OUT / f"scipy_{method}_{stride}.npy", OUT / f"scipy_{method}_{stride}_process.npy"
     if not (reuse and clock.exists()):
         # Threads only slow BLAS down on matrices this small.
         one_thread = {"OPENBLAS_NUM_THREADS": "1"}
-        arguments = ("-m", "benchmarks.scipy_fit", RATINGS, method, RIDGE, STRIDES[method], saved)
+        arguments = ("-m", "benchmarks.scipy_fit", RATINGS, method, RIDGE, stride, saved)
         np.save(clock, repeat(lambda: python(*arguments, environment=one_thread), 1))
     records, results = np.load(saved), {}
     for starts in (count for count in STARTS if count <= records.shape[1]):
         used = records[:, :starts]
-        walls, processors = used[:: STRIDES[method], :, 2:].sum(1).T * STRIDES[method]
+        walls, processors = used[::stride, :, 2:].sum(1).T * stride
         quarters = [walls[k::4].mean() * len(walls) for k in range(4)]
         timing = Timing([min(quarters), walls.sum(), max(quarters)], [processors.sum()])
         results[starts] = Result(timing, used[np.arange(len(used)), used[..., 0].argmin(1), :2])
@@ -111,23 +113,36 @@ def draw(curves: dict[str, dict[Any, Result]], reference: Result) -> None:
         ax.figure.savefig(OUT / f"least_squares.{suffix}", dpi=150)  # type: ignore[union-attr]
 
 
-def compare(name: str, theirs: Result, mine: Result, target: int) -> list[str]:
+def compare(name: str, theirs: Result, mine: Result) -> list[str]:
     speed = (theirs.timing.wall / mine.timing.wall, theirs.timing.processor / mine.timing.processor)
     quality = (f"{mine.quality(theirs):.2f} ({mine.typical(theirs):.2f})", mine.wins(theirs), theirs.wins(mine))
-    return [name, *theirs.timing.cells(), *map(figure, speed), str(target), *quality]
+    return [name, *theirs.timing.cells(), *map(figure, speed), *quality]
+
+
+def by_effort(efforts: dict[float, Result], reference: Result) -> str:
+    """The warm fit at each effort, against 16 SciPy starts."""
+    rows = ([f"{effort:g}", *x.timing.cells(), *compare("", reference, x)[3:]] for effort, x in efforts.items())
+    return table(("effort", "wall", "processor", *AGAINST), rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", choices=("cpu", "gpu"))
     parser.add_argument("--reuse", action="store_true", help="take SciPy's results from the last run, for tuning")
+    parser.add_argument("--brief", action="store_true", help="only the warm fit, against SciPy on some of the series")
     options = parser.parse_args()
     OUT.mkdir(exist_ok=True)
     study, device = eoc_jax.read_study(RATINGS), options.device
 
-    (numerical, process), (analytic, _), (lm, _) = (scipy(x, options.reuse) for x in STRIDES)
+    efforts = {effort: ours(study, 15 if effort <= 1 else 5, effort=effort, device=device) for effort in EFFORTS}
+    if options.brief:
+        reference = scipy("numerical", BRIEF_STRIDE, options.reuse)[0][16]
+        wall, processor = reference.timing.cells()
+        told = f"SciPy fitted one series in {BRIEF_STRIDE}, which comes to {wall} s for all, or {processor} s of processor."
+        return publish("least_squares", machine("scipy", device=device), told, by_effort(efforts, reference))
+
+    (numerical, process), (analytic, _), (lm, _) = (scipy(*x, options.reuse) for x in STRIDES.items())
     first, cached = whole_processes(device)
-    efforts = {effort: ours(study, 15 if effort == 1 else 5, effort=effort, device=device) for effort in EFFORTS}
     single = ours(study, 15, dtype="float32", device=device)
     adam = ours(study, 3, optimizer=optax.adam(0.02), device=device)
     run_peer = optimistix_fit.prepare(study, RIDGE, device)
@@ -145,25 +160,22 @@ def main() -> None:
     }
     draw(curves, reference)
     rivals = [
-        compare("SciPy, 16 starts, numerical Jacobian", reference, usual, 500),
-        compare("SciPy, 16 starts, analytic Jacobian", analytic[16], usual, 100),
+        compare("SciPy, 16 starts, numerical Jacobian", reference, usual),
+        compare("SciPy, 16 starts, analytic Jacobian", analytic[16], usual),
         compare(
             "The first as a process, against our first run",
             reference._replace(timing=process),
             usual._replace(timing=first),
-            3,
         ),
         compare(
             "The same, with our compile cache filled",
             reference._replace(timing=process),
             usual._replace(timing=cached),
-            10,
         ),
-        compare("optimistix Levenberg-Marquardt, 16 starts", peer[16], usual, 3),
-        compare('SciPy `method="lm"`, 1 start', lm[1], usual, 1),
+        compare("optimistix Levenberg-Marquardt, 16 starts", peer[16], usual),
+        compare('SciPy `method="lm"`, 1 start', lm[1], usual),
     ]
     own = {
-        **{f"warm, effort {effort:g}": result for effort, result in efforts.items()},
         "warm, float32": single,
         "warm, `optax.adam(0.02)`": adam,
         "whole process, first run": usual._replace(timing=first),
@@ -178,22 +190,13 @@ def main() -> None:
         "SciPy ran once, and its range is that of four quarters of the series. With the analytic Jacobian "
         "it fitted every third series, and its time is tripled. Sums of squares are compared by "
         "their geometric mean, and a win is an objective lower by over 1%. Only ours also fits the unforced model.",
+        by_effort(efforts, reference),
         table(
             ("`eoc_jax.fit`", "wall", "processor", "sum of squares over that of 16 SciPy starts"),
             ((name, *x.timing.cells(), f"{x.quality(reference):.3f}") for name, x in own.items()),
         ),
         table(
-            (
-                "against",
-                "wall",
-                "processor",
-                "times faster",
-                "in processor time",
-                "target",
-                "our sum of squares over theirs (median)",
-                "we win",
-                "they win",
-            ),
+            ("against", "wall", "processor", *AGAINST),
             rivals,
         ),
         f"float32 gives {single.quality(usual):.3f} times the sum of squares of float64, and an objective over 1% "

@@ -14,9 +14,9 @@ from scipy.optimize import least_squares
 
 from eoc_jax import Study, read_study
 
-# The defaults of MATLAB's lsqcurvefit. SciPy's own are stricter, and would make the baselines slower.
+# The tolerances of MATLAB's lsqcurvefit, and half its iterations. SciPy's own would make the baselines slower.
 STOP = {"ftol": 1e-6, "xtol": 1e-6, "gtol": 1e-6}
-ITERATIONS = 400
+ITERATIONS = 200
 BOUNDS = (np.r_[np.zeros(5), np.full(6, -np.inf)], np.r_[np.ones(5), np.full(6, np.inf)])
 
 

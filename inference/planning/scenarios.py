@@ -39,6 +39,11 @@ class Pilot:
             raise InputError("The pilot's chains did not converge. Run it again with more draws, and plan from that.")
         if not result.provenance["options"]["forcing"]:
             raise InputError("The pilot was fitted without forcing, so it has none to plan for. Give the full model.")
+        if result.study.schedule:
+            raise InputError(
+                "The pilot had a schedule, which a plan cannot stretch to other sizes. State the next one with "
+                "--schedule, and the pilot's estimates with --p and --prevalence, in place of the pilot."
+            )
         posterior, prepared = result.idata["posterior"], prepare(result.study)
         wanted = (
             "prevalence",
