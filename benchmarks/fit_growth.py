@@ -56,8 +56,8 @@ def main() -> None:
         "fit_growth",
         machine("optax", device=options.device),
         "Simulated series, fitted warm. Times are medians in seconds, with their range. Growth is the wall time "
-        "over that of a tenth of the series, and in the last two rows over that of the first. The target for ten "
-        "times the work is 12. Memory is the peak of the process up to that row; the target is 2,000 MB.",
+        "over that of a tenth of the series, and in the last two rows over that of the first. "
+        "Memory is the peak of the process up to that row.",
         table(("series", "reports", "wall", "processor", "growth", "peak memory (MB)"), rows),
     )
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 import eoc_jax
-from benchmarks import optimistix_fit, transcendentals
+from benchmarks import transcendentals
 from benchmarks.timing import OUT, Timing, figure, machine, publish, python, repeat, table
 from eoc_jax import plots
 from eoc_jax.least_squares.fitting import RIDGE
@@ -138,8 +138,10 @@ def main() -> None:
     if options.brief:
         reference = scipy("numerical", BRIEF_STRIDE, options.reuse)[0][16]
         wall, processor = reference.timing.cells()
-        told = f"SciPy fitted one series in {BRIEF_STRIDE}, which comes to {wall} s for all, or {processor} s of processor."
+        told = f"SciPy fitted one series in {BRIEF_STRIDE}, which makes {wall} s for all ({processor} processor)."
         return publish("least_squares", machine("scipy", device=device), told, by_effort(efforts, reference))
+
+    from benchmarks import optimistix_fit  # Only this needs the extra `bench`.
 
     (numerical, process), (analytic, _), (lm, _) = (scipy(*x, options.reuse) for x in STRIDES.items())
     first, cached = whole_processes(device)

@@ -36,7 +36,7 @@ class Objective(Protocol):
 
 
 def descend(
-    objective: Objective, start: Point, box: Box, steps: int, optimizer: Optimizer
+    objective: Objective, start: Point, box: Box, steps: int | Array, optimizer: Optimizer
 ) -> tuple[Any, Bool[Array, " lanes"]]:
     """The best solution on the way from each start, and whether the last quarter gained under 1%."""
     if optimizer is None:

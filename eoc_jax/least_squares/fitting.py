@@ -12,7 +12,7 @@ from eoc_jax.least_squares.batches import Program, batches, bucket, compiled, so
 from eoc_jax.least_squares.options import check
 from eoc_jax.least_squares.problem import changes_of, pose, units_of
 from eoc_jax.least_squares.results import Fits
-from eoc_jax.least_squares.search import Settings
+from eoc_jax.least_squares.search import REFINING_STEPS, Settings
 from eoc_jax.least_squares.starts import CYCLE, scramble
 from eoc_jax.least_squares.table import Table
 from eoc_jax.progress import Progress, silent
@@ -60,7 +60,8 @@ def fit(
     check(study, width=width, effort=effort, optimizer=optimizer, ridge=ridge, dtype=dtype, seed=seed)
     precision, devices = np.dtype(dtype), tuple(select(device))
     unforced_rounds, forced_rounds = (np.int32(math.ceil(count * effort)) for count in (1, CYCLE))
-    settings = Settings(np.asarray(ridge, precision), unforced_rounds, forced_rounds, scramble(seed))
+    refining_steps = np.int32(REFINING_STEPS * (1 if effort >= 0.5 else 0.5))
+    settings = Settings(np.asarray(ridge, precision), unforced_rounds, forced_rounds, refining_steps, scramble(seed))
     study = study if measure is None else study.select(measure)
     table = Table(study, width)
     lengths = bucket(np.diff(study.offsets)[table.pending])

@@ -31,6 +31,7 @@ class Settings(NamedTuple):
     ridge: Float[Any, ""]
     unforced_rounds: Int[Any, ""]
     forced_rounds: Int[Any, ""]
+    refining_steps: Int[Any, ""]
     origin: Int[Any, " 5"]
 
 
@@ -48,7 +49,7 @@ def refine(problem: Problem, starts: Starts, settings: Settings, optimizer: Opti
     start = jnp.concatenate(starts, axis=1).astype(problem.time.dtype)
     objective = Projected(_tile(problem, 2), settings.ridge)
     box = _box(jnp.arange(2 * series) >= series, start)
-    best, settled = descend(objective, start, box, REFINING_STEPS, optimizer)
+    best, settled = descend(objective, start, box, settings.refining_steps, optimizer)
     both = Found(best, shape_at(best.point, objective.data), settled)
     unforced, forced = (jax.tree.map(lambda x, k=k: jnp.split(x, 2, axis=-1)[k], both) for k in (0, 1))
     # The unforced curve is a forced one with p = 0, so the forced fit need never be worse.
