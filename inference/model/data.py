@@ -43,6 +43,7 @@ class Data:
         real: 0 for a series that is padding.
         design: The design matrix of conditions and covariates.
         switches, jumps: When a known schedule changes each kind's level, and by how much. Empty without one.
+        levels: The same schedule, as the level that acted up to each report.
         groups, persons: The padded number of groups, and of people where some have several series. Else 0.
     """
 
@@ -60,6 +61,7 @@ class Data:
     design: Float[Any, "rows series"]
     switches: Float[Any, "switches series"]
     jumps: Float[Any, "switches kinds series"]
+    levels: Float[Any, "slots kinds series"]
     groups: int = field(metadata={"static": True})
     persons: int = field(metadata={"static": True})
 
@@ -144,7 +146,10 @@ def prepare(study: Study, step: float | None = None) -> Prepared:
     def padded(values: np.ndarray) -> np.ndarray:
         return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, shape[1] - len(used))])
 
-    times = pd.DataFrame(grid(units.to_unit(time, "time"), np.nan)).ffill().bfill().fillna(0.0).to_numpy()
+    def held(reports: np.ndarray) -> np.ndarray:
+        return pd.DataFrame(grid(reports, np.nan)).ffill().bfill().fillna(0.0).to_numpy()
+
+    times = held(units.to_unit(time, "time"))
     below, above = (units.to_unit(bound, "rating") for bound in scale.interval(value))
     mask, items = grid(np.ones(len(time), bool), False), min(shape[0], MOST_ITEMS)
     data = Data(
@@ -162,6 +167,7 @@ def prepare(study: Study, step: float | None = None) -> Prepared:
         design=padded(design.matrix),
         switches=padded(switches),
         jumps=padded(jumps),
+        levels=np.stack([held(x / dose) for x in (study.schedule.levels[seen].T if study.schedule else [0 * time])], 1),
         groups=bucket(len(groups), 8),
         persons=bucket(int(person.max()) + 1, 8) if person.max() + 1 < len(used) else 0,
     )

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from eoc_jax.basis import Shape, Steps
-from eoc_jax.xla import stored
+from eoc_jax.basis import Shape, Steps, damped
+from eoc_jax.xla import stored, tight_scan
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
@@ -43,8 +43,25 @@ def push_of(now: Reading, shape: Shape) -> PerReport:
     width = now.pop["width"] if now.prior.smooth else 0.0
     if not len(data.switches):
         return stored(equations.push(data.time, shape, kick_ratio, stored(now.pop["linger"]), 1.0, width))
-    schedule = Steps(data.switches, stored((data.jumps * now.of_series(now.pop.blend()[1])).sum(1)))
-    return stored(equations.scheduled_push(data.time, shape, kick_ratio, schedule, width))
+    blend = now.of_series(now.pop.blend()[1])
+    if now.prior.smooth:
+        schedule = Steps(data.switches, stored((data.jumps * blend).sum(1)))
+        return stored(equations.scheduled_push(data.time, shape, kick_ratio, schedule, width))
+    return _stepped_push(stored((data.levels * blend).sum(1)), shape, kick_ratio, data)
+
+
+def _stepped_push(levels: PerReport, shape: Shape, kick_ratio: PerSeries, data: Data) -> PerReport:
+    """`equations.scheduled_push` from one report to the next, at a cost that does not grow with the switches."""
+
+    def step(last: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        (before, drop, swing, slope), (level, kept, c, s) = last, slot
+        drop, slope = level + kept * (drop - level), slope + impulse * (level - before)
+        swing, slope = (c + shape.alpha * s) * swing + s * slope, (c - shape.alpha * s) * slope - shape.beta * s * swing
+        return (level, drop, swing, slope), swing - drop
+
+    impulse, rest = stored(kick_ratio * jnp.sqrt(shape.beta)), jnp.zeros_like(kick_ratio)
+    slots = stored((levels, jnp.exp(-shape.beta1 * data.gap), *damped(data.gap, shape.alpha, shape.beta)))
+    return tight_scan(step, (levels[0], levels[0], rest, rest), slots)[1]
 
 
 def shift_of(now: Reading) -> PerReport:

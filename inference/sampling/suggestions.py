@@ -13,7 +13,8 @@ from inference.sampling.mixture import Components
 from inference.sampling.state import plain_state
 
 READINGS = 6
-_PREVALENCE = 0.75
+_PREVALENCE = 0.7
+_HOPELESS = 12.0  # How far behind the best a pulse may be, in chi-squared.
 
 
 class Pulse(NamedTuple):
@@ -51,7 +52,10 @@ def suggestions(data: Data, prior: Prior) -> Components:
 
 
 def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:
-    """The pulses that best fit this condition's mean rating beside a line, each unlike those before it."""
+    """The pulses that best fit this condition's mean rating beside a line, each unlike those before it.
+
+    The best take the places of any that fit far worse: in a large study, a chain that starts there never leaves.
+    """
     limits, mask = prior.limits, data.mask & (data.condition == condition)
     rating, counts = plain_state(prior.centre, data).latent, mask.sum(1)
     rating = (rating - (rating * mask).sum(0) / np.maximum(mask.sum(0), 1)) * mask
@@ -70,9 +74,13 @@ def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:
     lengths: Float[np.ndarray, " pulses"] = np.linalg.norm(pulses, axis=1) + 1e-9
     pulses /= lengths[:, None]
     fit = pulses @ (weight * mean)
+    variance = (((weight * mean) ** 2).sum() - ((weight * mean @ line) ** 2).sum() - (fit**2).max()) / max(
+        len(time) - 3, 1
+    )
     score, found = np.abs(fit), []
     for _ in range(READINGS):
         best = score.argmax()
-        found.append(Pulse(m[best], n[best], -fit[best] / lengths[best]))
+        if not found or (fit**2).max() - fit[best] ** 2 < _HOPELESS * variance:
+            found.append(Pulse(m[best], n[best], -fit[best] / lengths[best]))
         score[(pulses @ pulses[best] * np.sign(fit * fit[best]) > 0.7) & (abs(m - m[best]) < 3 * limits.spacing)] *= 0.1
-    return found
+    return (found * READINGS)[:READINGS]

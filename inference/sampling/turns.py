@@ -36,18 +36,19 @@ class Move(NamedTuple):
     leap: float
 
 
-FRESH = (1.0, 100.0, 1.0)
+FRESH = (1.0, 1e9, 1.0)
 LEAP = (0.0, 0.0, 1.0)
-SOME = (0.35, 1.0, 0.0)
-STEP = (1.0, 0.45, 0.0)
+SOME = (0.35, 1.3, 0.0)
+STEP = (1.0, 0.55, 0.0)
 
-HABITS = [Move("oscillation", 0.6, 1.0, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)]
+HABITS = [Move("oscillation", 0.6, 1.2, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)]
 FORCING = [
     *[Move("reading", *x) for x in (FRESH, FRESH, SOME, STEP, LEAP, SOME, FRESH)],
     Move("end", *FRESH),
     Move("response", 0.6, 1.0, 0.5),
 ]
-STRENGTH = [Move("strength", *FRESH), Move("effects", 0.6, 1.0, 0.3)] * 2 + [Move("strength", 0.6, 0.7, 0.0)]
+STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
+EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0)]
 
 
 def walks_of(
@@ -73,8 +74,9 @@ def walks_of(
             *np.array([move[1:] for move in moves]).T,
         )
 
+    strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
     return Walks(
-        walk(HABITS, 1 + OWN_TURNS, 0), walk(FORCING, 1, own_turns(data.groups), suggested), walk(STRENGTH, 1, 0)
+        walk(HABITS, 1 + OWN_TURNS, 0), walk(FORCING, 1, own_turns(data.groups), suggested), walk(strength, 1, 0)
     )
 
 

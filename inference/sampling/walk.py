@@ -48,7 +48,7 @@ class Turn(NamedTuple):
 
 def numbers_needed(walk: Walk) -> int:
     """Of either kind, by `turns_of`."""
-    return len(walk.share) * (walk.mixtures.root.shape[-1] + 4)
+    return len(walk.share) * (walk.mixtures.root.shape[-1] + 5)
 
 
 def turns_of(walk: Walk, dice: Dice) -> Turn:
@@ -57,8 +57,8 @@ def turns_of(walk: Walk, dice: Dice) -> Turn:
     block = stored((walk.odds[:, :-1] < dice.uniform(count, 1)).sum(1))
     drawn = (walk.mixtures.running_weight[block, :-1] < dice.uniform(count, 1)).sum(1)
     component = jnp.where(dice.uniform(count) < walk.leap, drawn, -1)
-    # One length seldom suits all of a posterior.
-    size = jnp.minimum(walk.size[:, None] * jnp.exp(0.5 * dice.normal(count, 1)), 1.0)
+    # One length seldom suits all of a posterior, and a chain that the mixture has missed needs far shorter steps.
+    size = jnp.minimum(walk.size[:, None] * 1.5 * dice.uniform(count, 1), 1.0)
     size = jnp.where(dice.uniform(count, numbers) < walk.share[:, None], size, 0.0)
     return Turn(block, component, dice.uniform(count), size, dice.normal(count, numbers))
 
