@@ -25,6 +25,8 @@ _WANTED |= {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": CPU_OPTIONS["xla_disable_hlo_passes"] + ",tree_reduction_rewriter",
 }
+# Higher levels take half as long again to compile these small loops, and gain nothing.
+_WANTED |= {"xla_backend_optimization_level": 1}
 _TIGHT_SCAN_TRIED = ((0, 10), (0, 12))
 
 

@@ -124,7 +124,7 @@ def arguments(stage: Stage, program: Program) -> tuple[tuple[Any, ...], Settings
 
 def _options() -> dict[str, Any]:
     """The highest level of optimisation makes these programs no faster, and compiles a quarter longer."""
-    return cpu_options() | {"xla_backend_optimization_level": 2}
+    return {name: 2 if name == "xla_backend_optimization_level" else value for name, value in cpu_options().items()}
 
 
 def _transpose(tree: Any) -> Any:
