@@ -1,109 +1,118 @@
-"""The sweep's effective draws a second beside NUTS on the same model, and how a sweep's cost grows.
+"""The sweep's effective draws a second beside NUTS, and how its cost grows with the study and with its design.
 
-python -m benchmarks.sampling
+python -m benchmarks.sampling [--data DIR] [--parts nuts growth designs]
 """
 
 import argparse
 import statistics
-from typing import NamedTuple
+import time
+from pathlib import Path
 
-import jax
 import numpy as np
 
 import eoc_jax
-from benchmarks.timing import Timing, figure, machine, publish, repeat, spread, table
+import inference
+from benchmarks.real_studies import real_study
+from benchmarks.timing import figure, machine, peak_megabytes, publish, repeat, table
 from eoc_jax.devices import cores, select
 from eoc_jax.progress import silent
 from inference.analysis import set_up
-from inference.model.data import Prepared
-from inference.model.defaults import Prior, Structure
+from inference.model.defaults import Structure
 from inference.results.draws import HEADLINE, describe_population
-from inference.sampling.chains import Sweeps
-from inference.sampling.convergence import Budget, until_converged
+from inference.sampling.chains import Sampler, Sweeps
+from inference.sampling.convergence import Convergence, assess
 from inference.sampling.nuts import Nuts
-from inference.sampling.sweep import Draw
-from inference.sampling.workers import running_on
+from inference.sampling.workers import joined, running_on
 
-SWEEPS = 50
-
-
-class Run(NamedTuple):
-    """Seconds on the wall, on the processors and for compiling, and the worst R-hat and ESS."""
-
-    wall: float
-    processor: float
-    compiling: float
-    rhat: float
-    ess: float
+PARTS = ("nuts", "growth", "designs")
+SWEEPS = 100
+DESIGNS = {
+    "plain": {},
+    "a schedule": {"schedule": (0, 1, 0, 1), "shuffle": True},
+    "two covariates": {"covariates": [eoc_jax.Covariate("age"), eoc_jax.Covariate("hand", levels=("left", "right"))]},
+    "the same people in two conditions": {"people": 28, "p": {"easy": 1, "hard": 2}, "same_people": True},
+}
 
 
-def problem(**design: object) -> tuple[Prepared, Prior]:
-    """A simulated study."""
-    prepared, _, prior = set_up(eoc_jax.simulate(**design)[0], None, None, Structure())
-    return prepared, prior
-
-
-def run(kernel: str, seed: int, most: int, device: str) -> Run:
-    """Sample until the chains converge, or for `most` iterations. NUTS runs a chain a core, the sweep four."""
-    (prepared, prior), rng, devices = problem(), np.random.default_rng(seed), select(device)
-    chains = max(cores(), 2) if kernel == "nuts" else 4
-    sampler = (
-        Nuts(prepared, prior, chains, rng, devices)
+def race(study: eoc_jax.Study, kernel: str, seconds: float, device: str) -> tuple[float, Convergence]:
+    """Warm up and sample until the chains converge or time is up. NUTS runs a chain a core, the sweep four."""
+    (prepared, _, prior), rng = set_up(study, None, None, Structure()), np.random.default_rng(0)
+    sampler: Sampler = (
+        Nuts(prepared, prior, max(cores(), 2), rng, select(device))
         if kernel == "nuts"
-        else Sweeps(prepared.data, prior, chains, rng, devices)
+        else Sweeps(prepared.data, prior, 4, rng, select(device))
     )
-
-    def watch(draws: Draw) -> dict[str, np.ndarray]:
+    sampler.compile()
+    began, parts = time.perf_counter(), []
+    sampler.warm_up(silent)
+    while True:
+        parts.append(sampler.draw(50, 1 if kernel == "nuts" else 4))
+        draws = joined(parts, axis=1)
         population = describe_population(draws.state, prepared.data, prior)
-        return {name: population[name] for name in HEADLINE}
+        found, spent = assess({name: population[name] for name in HEADLINE}), time.perf_counter() - began
+        if found.reached or spent > seconds:
+            return spent, found
+        if len(parts).bit_count() == 1:
+            sampler.learn(draws)
 
-    compiling, found = repeat(sampler.compile, 1), []
-    timing = repeat(lambda: found.append(until_converged(sampler, Budget(kernel, chains, 500, most), watch, silent)), 1)
-    return Run(timing.wall, timing.processor, compiling.wall, *found[0].convergence)
 
-
-def compare(runs: dict[str, list[Run]]) -> str:
-    """A row a sampler, with medians and ranges over its runs."""
-    speeds = {name: [run.ess / run.wall for run in each] for name, each in runs.items()}
+def against_nuts(studies: dict[str, eoc_jax.Study], seconds: float, device: str) -> str:
+    """Warm-up counts, and compiling does not."""
     rows = []
-    for name, each in runs.items():
-        walls, processors, compiling, rhats, sizes = map(list, zip(*each, strict=True))
-        quality = spread(sizes), spread(rhats, "{:.3f}".format), spread(speeds[name])
-        ratio = statistics.median(speeds["sweep"]) / statistics.median(speeds[name])
-        rows.append(
-            [name, len(each), figure(compiling[0]), *Timing(walls, processors).cells(), *quality, figure(ratio)]
-        )
-    times = ["compiling s", "wall s", "processor s"]
-    return table(["sampler", "runs", *times, "smallest ESS", "R-hat", "ESS a second", "sweep over it"], rows)
+    for name, study in studies.items():
+        runs = {kernel: race(study, kernel, seconds, device) for kernel in ("sweep", "nuts")}
+        speeds = {kernel: found.min_ess / wall for kernel, (wall, found) in runs.items()}
+        for kernel, (wall, (rhat, ess)) in runs.items():
+            cells = wall, ess, speeds[kernel], speeds["sweep"] / speeds[kernel]
+            rows.append([name, kernel, f"{rhat:.3f}", *map(figure, cells)])
+    return table(["study", "sampler", "R-hat", "wall s", "smallest ESS", "ESS a second", "sweep over it"], rows)
 
 
 def growth(device: str) -> str:
-    """The time of one sweep of four chains."""
+    """A whole `infer`, once it is compiled. Memory is the peak of the process up to that row."""
     rows, first = [], None
-    for people, reports in ((57, (11, 16)), (570, (11, 16)), (57, (110, 160))):
-        prepared, prior = problem(people=people, reports=reports)
-        sampler = Sweeps(prepared.data, prior, 4, np.random.default_rng(0), select(device))
-        sampler.compile()
-        timing = repeat(lambda: sampler.draw(1, SWEEPS), 3)  # noqa: B023
-        first = first or timing
-        rows.append([people, "{} to {}".format(*reports), *timing.cells(), figure(timing.wall / first.wall)])
-    return table(["series", "reports", f"wall s, {SWEEPS} sweeps of 4 chains", "processor s", "times the first"], rows)
+    for people, reports in ((60, 20), (600, 20), (60, 200)):
+        study, found = eoc_jax.simulate(people=people, reports=reports)[0], []
+        inference.infer(study, draws=1, max_draws=1, device=device)
+        wall = repeat(lambda: found.append(inference.infer(study, device=device)), 1).wall  # noqa: B023
+        first, sweeps = first or wall, found[0].provenance["sampling"]["iterations"]
+        cells = map(figure, (wall, wall / first, peak_megabytes()))
+        rows.append([people, reports, found[0].summary()["verdict"], f"{sweeps:,}", *cells])
+    return table(["people", "reports", "verdict", "sweeps a chain", "wall s", "times the first", "peak MB"], rows)
+
+
+def designs(device: str) -> str:
+    """The processor time of a sweep, for 56 series. The designs take turns."""
+    samplers, times = {}, {name: [] for name in DESIGNS}
+    for name, design in DESIGNS.items():
+        prepared, _, prior = set_up(eoc_jax.simulate(**{"people": 56} | design)[0], None, None, Structure())
+        samplers[name] = Sweeps(prepared.data, prior, 1, np.random.default_rng(0), select(device))
+        samplers[name].compile()
+    for _ in range(9):
+        for name, sampler in samplers.items():
+            times[name].append(1000 * repeat(lambda: sampler.draw(1, SWEEPS), 1).processor / SWEEPS)  # noqa: B023
+    medians = {name: statistics.median(each) for name, each in times.items()}
+    rows = [[name, figure(median), figure(median / medians["plain"])] for name, median in medians.items()]
+    return table(["design", "processor ms a sweep", "times the plain one"], rows)
 
 
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
-    options.add_argument("--nuts-draws", type=int, default=500, help="the most draws of each NUTS chain")
-    options.add_argument("--repeats", type=int, default=2, help="runs of each sampler")
+    options.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    options.add_argument("--data", type=Path, metavar="DIR", help="as for benchmarks.real: adds a real study")
+    options.add_argument("--minutes", type=float, default=30, help="after which a sampler is stopped")
     args = options.parse_args()
-    jax.config.update("jax_enable_compilation_cache", False)
-    runs: dict[str, list[Run]] = {"sweep": [], "nuts": []}
+    studies = {"simulated": eoc_jax.simulate()[0]}
+    if args.data:
+        studies["partner_drop"] = real_study(args.data, "partner_drop")
+    parts = {
+        "nuts": lambda: against_nuts(studies, 60 * args.minutes, args.device),
+        "growth": lambda: growth(args.device),
+        "designs": lambda: designs(args.device),
+    }
     with running_on(select(args.device)[0]):
-        # The sides take turns, so that a machine whose speed varies treats them alike.
-        for seed in range(args.repeats):
-            for kernel, most in (("sweep", 50_000), ("nuts", args.nuts_draws)):
-                runs[kernel].append(run(kernel, seed, most, args.device))
-        publish("sampling", machine("numpyro", device=args.device), compare(runs), growth(args.device))
+        publish("sampling", machine("numpyro", device=args.device), *(parts[name]() for name in args.parts))
 
 
 if __name__ == "__main__":
