@@ -68,6 +68,16 @@ def obtain(
     return program
 
 
+def spelled(value: Any) -> str:
+    """A `repr` that is the same in every process, which that of a set of names is not."""
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return spelled((value.node_data(), value.children()))
+    if isinstance(value, tuple | list | set | frozenset):
+        parts = [spelled(part) for part in value]
+        return f"{type(value).__name__}({', '.join(parts if isinstance(value, tuple | list) else sorted(parts))})"
+    return repr(value)
+
+
 def _path(identity: str, devices: Sequence[jax.Device]) -> Path:
     settings = {name: value for name, value in jax.config.values.items() if "cache" not in name}
     facts = [identity, [device.id for device in devices], settings, os.environ.get("XLA_FLAGS"), _installation()]

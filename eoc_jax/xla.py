@@ -68,7 +68,7 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
         key = structure, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
         with turn:
             if key not in kept:
-                kept[key] = programs.obtain(repr([name, key]), function, arguments, [device], cpu_options)
+                kept[key] = programs.obtain(programs.spelled((name, *key)), function, arguments, [device], cpu_options)
         return kept[key](*arguments)
 
     return call

@@ -11,15 +11,20 @@ from eoc_jax import programs, xla
 from eoc_jax.environment import PROGRAMS
 
 SCRIPT = """
-import jax.numpy as jnp, numpy as np
+import dataclasses, jax, jax.numpy as jnp, numpy as np
 from eoc_jax.xla import compiled
 
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Options:
+    names: frozenset = dataclasses.field(default=frozenset("abcdefgh"), metadata={"static": True})
+
 @compiled
-def root(x):
+def root(x, options):
     print("traced", end=" ")
     return jnp.linalg.cholesky(jnp.diag(x * x)).sum()
 
-print(root(np.array([1, 2], "f")), root(np.array([3, 4], "f")))
+print(*(root(np.array(x, "f"), Options()) for x in ([1, 2], [3, 4])))
 """
 
 
