@@ -63,6 +63,7 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
             caption=caption,
             size=size if isinstance(size, tuple) else (_WIDTH, rows * size),
             formats=formats,
+            plain_grid=name not in ("overview", "everyone"),
         )
 
     add(

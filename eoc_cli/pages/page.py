@@ -12,10 +12,11 @@ import jinja2
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
-from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 
 # Text stays text, in the kind of font that journals take. A fixed salt and no dates make the same figure the same file.
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "eoc", "font.size": 10}
+_STYLE["text.hinting"] = "no_hinting"  # It is slow, and a browser sets the text anyway.
 _SAVING: dict[str, dict[str, Any]] = {
     "svg": {"dpi": 200, "metadata": dict.fromkeys(("Date", "Creator", "Format", "Type"))},
     "pdf": {"dpi": 400, "metadata": {"CreationDate": None}},
@@ -48,17 +49,20 @@ def draw(
     caption: str = "",
     size: tuple[float, float] = (4.6, 3.0),
     formats: Sequence[str] = (),
+    plain_grid: bool = False,
 ) -> Figure:
     """Have `plot` draw on a new figure of `size` inches. Up to about 5 inches stays readable on a phone.
 
     The panels' titles are added to `alt`, since they may hold a result or a warning. `formats` are those of `copies`.
+    A `plain_grid` of panels is laid out in one pass, not two.
     """
     with matplotlib.rc_context(), warnings.catch_warnings():
         # The user's own matplotlibrc has no say, and the browser has the glyphs that matplotlib lacks.
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas = Canvas(size, layout=(layout := ConstrainedLayoutEngine()))
+        layout = TightLayoutEngine(pad=0.4, w_pad=1, h_pad=1) if plain_grid else ConstrainedLayoutEngine()
+        canvas = Canvas(size, layout=layout)
         FigureCanvasAgg(canvas)
         plot(canvas)
         # Left to itself, matplotlib would lay the figure out and draw it twice for every file.
