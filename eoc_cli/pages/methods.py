@@ -4,6 +4,9 @@ from typing import Any
 
 from eoc_cli.pages.page import render
 from eoc_cli.saved import Run
+from inference import Result
+from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.results.result import group_of
 from inference.results.wording import listed
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
@@ -34,18 +37,25 @@ REFERENCES = {
 def write(run: Run) -> dict[str, Any]:
     """The paragraphs as `html`, and their `references`."""
     summaries = [result.summary() | result.provenance["sampling"] for result in run.posteriors.values()]
+    weighed = [each for summary in summaries for each in (summary, *summary.get("conditions", {}).values())]
     html = render(
         "methods.html",
         run=run,
         fit=run.options.get("fit"),
         infer=run.options.get("infer") if run.posteriors else None,
         summaries=summaries,
-        bridged=[each["measure"] for each in summaries if each.get("bayes_factor_method") == "bridge sampling"],
-        annealed=[
-            each["measure"] for each in summaries if each.get("bayes_factor_method") == "annealed importance sampling"
-        ],
+        model=next(map(_model, run.posteriors.values()), None),
+        methods={each.get("bayes_factor_method") for each in weighed},
+        bounded=any(each.get("bayes_factor_is_lower_bound") for each in weighed),
+        freedom=DEGREES_OF_FREEDOM,
         listed=listed,
         rhat_limit=RHAT_LIMIT,
         ess_floor=ESS_FLOOR,
     )
     return {"html": html, "references": [entry for cited, entry in REFERENCES.items() if cited in html]}
+
+
+def _model(result: Result) -> str:
+    """Which of the package's models made a result, told by what it saved."""
+    posterior = group_of(result, "posterior")
+    return "first" if "shift_size" not in posterior else "second" if "wild_chance" in posterior else "current"

@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import xarray as xr
+
 from inference import Result
 from inference.results.comparisons import effects, judges_conditions, verdict_in
 from inference.results.movement import Movement
+from inference.results.result import group_of
 from inference.results.summary import Summary
+from inference.results.tables import interval
 from inference.results.wording import Interval, bayes_factor, number, percent, scaled, share, with_interval
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
@@ -33,7 +37,8 @@ def build(result: Result) -> dict[str, Table]:
     tables = {"checks": _checks(summary), "sampling": _sampling(summary, result.provenance)}
     if summary["verdict"] != "not converged":
         tables["other_priors"] = _other_priors(summary)
-        tables["population"] = _rivals(summary) if summary.rivals() else _population(summary)
+        posterior = group_of(result, "posterior")
+        tables["population"] = _rivals(summary) if summary.rivals() else _population(summary, posterior)
         if "conditions" in summary:
             tables |= {"conditions": _conditions(summary), "differences": _differences(summary)}
         tables |= {"kinds": _kinds(summary), "covariates": _covariates(summary)}
@@ -77,7 +82,7 @@ def _level(found: Mapping[str, Any], name: str, summary: Summary) -> str:
     return low if found["n"]["low"] > summary["last_report"] else f"{median} (not before {low})"
 
 
-def _population(summary: Summary) -> Table:
+def _population(summary: Summary, posterior: xr.Dataset) -> Table:
     rows = [[heading, _level(summary, name, summary)] for name, heading in headings(summary).items()]
     rows.insert(2, ["Largest drop at any report (points)", with_interval(summary["displacement"])])
     if "width" in summary and summary["width"]["low"] < summary["width"]["high"]:
@@ -86,6 +91,8 @@ def _population(summary: Summary) -> Table:
     rows.append(["Probability that it lowers the equilibrium", percent(summary["prob_lowers"])])
     if "n" not in summary["known"]:
         rows.append(["Probability that it was still on at the last report", percent(summary["prob_still_on"])])
+    if "linger" in posterior and "schedule" not in summary and summary["prob_still_on"] < 0.5:
+        rows.append(["Share of the drop that lingers after the end, and fades", share(interval(posterior["linger"]))])
     return Table("The population", ["", "Median (95% interval)"], rows)
 
 

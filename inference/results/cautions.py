@@ -26,19 +26,18 @@ def cautions(
 ) -> list[dict[str, str]]:
     """The `warnings` of a summary."""
     found = {
-        "convergence": _about_convergence(summary, groups["posterior"], evidence and evidence.factor, divergences),
+        "convergence": _about_convergence(summary, evidence and evidence.factor, divergences),
         "priors": _about_priors(summary, groups) if evidence else [],
         "fit": _about_fit(summary, prepared),
         "data": _about_data(summary, groups["posterior"], prepared),
+        "other parameters": _about_others(groups["posterior"]),
     }
     if summary["verdict"] == "not converged":
-        found["priors"] = found["fit"] = []
+        found["priors"] = found["fit"] = found["other parameters"] = []
     return [{"about": about, "text": text} for about, texts in found.items() for text in texts]
 
 
-def _about_convergence(
-    summary: dict[str, Any], posterior: xr.Dataset, factor: BayesFactor | None, divergences: int
-) -> list[str]:
+def _about_convergence(summary: dict[str, Any], factor: BayesFactor | None, divergences: int) -> list[str]:
     if summary["verdict"] == "not converged":
         return [
             f"The chains did not converge: R-hat is {summary['max_rhat']:.3f} (it should be at most {RHAT_LIMIT}) "
@@ -46,12 +45,6 @@ def _about_convergence(
             "numbers. Allow more draws, or state what is known of the onset or the priors."
         ]
     texts = [f"NUTS had {divergences} divergent transitions, which may bias it."] if divergences else []
-    unsettled = [x.attrs["meaning"] for x in posterior.values() if x.ndim == 2 and arviz_compat.rhat(x.values) > 1.1]
-    if unsettled:
-        texts.append(
-            f"The chains agree on the forcing, but not on these (R-hat above 1.1): {'; '.join(unsettled)}. "
-            "Ask for more draws before reporting them."
-        )
     if factor and factor.error is None and factor.verdict != "forcing":
         texts.append("The Bayes factor could only be bounded from below. The evidence may be stronger than that.")
     if (
@@ -63,6 +56,12 @@ def _about_convergence(
             "The Bayes factor is within Monte Carlo error of a threshold: another seed may change the verdict."
         )
     return texts
+
+
+def _about_others(posterior: xr.Dataset) -> list[str]:
+    unsettled = [str(name) for name, x in posterior.items() if x.ndim == 2 and arviz_compat.rhat(x.values) > 1.1]
+    text = f"The chains agree on the forcing, but not on {', '.join(unsettled)} (R-hat above 1.1)."
+    return [f"{text} Ask for more draws before reporting those."] if unsettled else []
 
 
 def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:

@@ -13,7 +13,10 @@ def predictive_checks(
     predicted: Float[np.ndarray, "chain draw reports"],
     counts: Int[np.ndarray, " series"],
 ) -> list[dict[str, Any]]:
-    """Each statistic of the data, its 95% range in the model's replicates, and the share that exceed it."""
+    """Each statistic of the data, its 95% range in the model's replicates, and the share that exceed it.
+
+    A tie counts half: where the data hold the largest change that the scale allows, no replicate can exceed it.
+    """
     replicates = predicted.reshape(-1, len(observed))
     replicates = replicates[:: max(1, len(replicates) // _REPLICATES)].astype(float)
     real, made = _statistics(observed[None], counts), _statistics(replicates, counts)
@@ -23,7 +26,7 @@ def predictive_checks(
             "observed": float(real[name][0]),
             "low": float(np.quantile(made[name], 0.025)),
             "high": float(np.quantile(made[name], 0.975)),
-            "prob_above": float((made[name] > real[name]).mean()),
+            "prob_above": float(np.where(np.isclose(made[name], real[name]), 0.5, made[name] > real[name]).mean()),
         }
         for name in real
     ]

@@ -38,7 +38,7 @@ class Summary(dict[str, Any]):
     def cautions(self) -> list[dict[str, str]]:
         """The `warnings` that bear on this verdict."""
         idle = () if self["verdict"] == "forcing" else _ABOUT_TIMING
-        moot = ("priors", "fit") if self["verdict"] == "not converged" else ()
+        moot = ("priors", "fit") if self["verdict"] == "not converged" else ("other parameters",)
         return [x for x in self["warnings"] if x["about"] not in moot and not any(words in x["text"] for words in idle)]
 
     def rivals(self) -> list[dict[str, Any]]:

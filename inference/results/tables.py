@@ -42,7 +42,7 @@ def series_table(study: Study, status: np.ndarray, posterior: xr.Dataset, conver
 
     called = np.select(
         [
-            ((first < m) & (m < last)).mean(0) < 0.5,
+            ((first <= m) & (m < last)).mean(0) < 0.5,
             found["prob_forced"] > LIKELY,
             found["prob_forced"] < UNLIKELY,
         ],

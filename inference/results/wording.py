@@ -68,8 +68,9 @@ def bayes_factor(found: Mapping[str, Any]) -> str:
     factor = found["bayes_factor"]
     if is_bound(found):
         return "above a million" if factor >= 1e6 else f"above {rounded_down(factor)}"
-    value, error = float(f"{factor:.2g}"), float(f"{found['bayes_factor_mcse']:.1g}")
-    return f"{number(value, value)} ± {number(error, error, 1)}"
+    step = 10.0 ** (math.floor(math.log10(factor)) - 1)
+    value, error = (number(max(round(x / step), 1) * step, factor) for x in (factor, found["bayes_factor_mcse"]))
+    return f"{value} ± {error}"
 
 
 def is_bound(found: Mapping[str, Any]) -> bool:

@@ -12,6 +12,7 @@ import pytest
 from eoc_cli.pages import results, summary_tables
 from eoc_cli.pages.sketch import sketch
 from eoc_cli.saved import read_run
+from inference.results.result import curves_of
 from tests.made_up import changed, evidence
 
 WARNING = "The verdict hangs on a prior."
@@ -168,3 +169,11 @@ def test_a_newer_or_damaged_folder_gets_a_message(eoc, out, contents, name, harm
     before = contents(out)
     status, _, err = eoc("report", out)
     assert (status, message in err, contents(out) == before) == (2, True, True)
+
+
+def test_the_curves_hold_the_forcing_that_the_sampler_saw(run):
+    result = run.posteriors["confidence"]
+    saved = result.idata["background"]["forcing"].stack(sample=("chain", "draw"))
+    assert np.abs(saved).max() > 1
+    # The saved draws are rounded, which can move a fast onset across a report.
+    assert np.quantile(np.abs(curves_of(result).at_reports.forcing - saved.values), 0.99) < 0.05

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from eoc_cli.main import build_parser
-from eoc_cli.pages import apa, results
+from eoc_cli.pages import apa, methods, results
 from eoc_cli.saved import Run
 from tests.made_up import COVARIATES, around, changed, made_up
 
@@ -124,3 +124,17 @@ def test_a_page_that_would_be_too_large_links_to_the_last_figures(monkeypatch):
     first, last = (f"figures/confidence/participants/{name}.svg" for name in ("P01", "P12"))
     assert found[first] in found["report.html"] and f'href="{last}"' in found["report.html"]
     assert found.pop("report.html") != whole and found.items() <= files().items()
+
+
+@pytest.mark.parametrize(
+    ("saved", "method", "words"),
+    [
+        ((), "Savage-Dickey", ["Residuals were Gaussian", "(Wagenmakers et al., 2010). We"]),
+        (("shift_size", "wild_chance"), "annealed importance sampling", ["two normal distributions", "Neal, 2001"]),
+        (("shift_size",), "importance sampling", ["at most one abrupt shift", "overlapped, by importance sampling"]),
+    ],
+)
+def test_the_methods_describe_the_model_that_made_the_result(saved, method, words):
+    result = changed(made_up(), dict.fromkeys(saved, 0.0), bayes_factor_method=method)
+    written = " ".join(methods.write(run_of(result))["html"].split())
+    assert [x for x in words if x not in written] == []

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from inference.results.checks import predictive_checks
 from inference.results.wording import rounded_down, rounded_up
 from tests.made_up import COVARIATES, around, changed, made_up
 
@@ -26,6 +27,12 @@ def test_without_forcing_the_answer_is_what_is_ruled_out(verdict):
 def test_a_drop_in_one_condition_and_a_rise_in_another_do_not_cancel():
     opposed = {"p_pop": lambda x: 0 * x["p_pop"], "p_condition": lambda x: x["p_condition"] * [1, -1]}
     assert limits(changed(made_up("inconclusive", conditions=("a", "b")), opposed))[0] > 2 * 0.66
+
+
+def test_a_change_as_large_as_the_scale_allows_is_no_misfit():
+    made = np.random.default_rng(0).integers(1, 7, (2, 50, 200))
+    checks = {x["statistic"]: x for x in predictive_checks(made[0, 0].astype(float), made, np.full(10, 20))}
+    assert checks["largest change between reports"]["prob_above"] == 0.5
 
 
 def test_bounds_are_rounded_to_stay_true():
