@@ -27,15 +27,11 @@ def with_summary(run, **changes):
 def run(done):
     run = read_run(done.folder)
     found = {name: run.posteriors["confidence"].summary()[name] for name in ("prevalence", "p", "m", "n")}
-    gaps = {name: x | {"prob_positive": 0.5} for name, x in found.items()}
-    long = "a condition with a name far too long for any phone"
     return with_summary(
         replace(run, study=replace(run.study, reading={**run.study.reading, "simulated": True})),
         **evidence("forcing"),
         warnings=[{"about": "priors", "text": WARNING}],
         groups={"$g_$": found, "<i>": found},
-        conditions={long: found, "<b>": found},
-        differences=[{"first": long, "second": "<b>", **gaps}],
     )
 
 
@@ -93,13 +89,13 @@ def test_nothing_overflows(page, media, width):
 
 def test_every_figure_loads_and_has_alternative_text(page):
     images = page.evaluate("[...document.images].map(x => [x.naturalWidth, x.alt.length])")
-    assert len(images) == 10
+    assert len(images) == 9
     assert np.min(images) > 30
 
 
 def test_figures_are_saved_as_well_formed_svg_under_the_names_claimed(files, run):
     assert set(results.names(run.study)) - set(files) == {
-        f"figures/confidence/{x}.svg" for x in ("kinds", "covariates")
+        f"figures/confidence/{x}.svg" for x in ("conditions", "kinds", "covariates")
     }
     assert set(files) <= set(results.names(run.study))
     texts = {name: "".join(ElementTree.fromstring(x).itertext()) for name, x in files.items() if name.endswith(".svg")}

@@ -13,6 +13,8 @@ from tests.made_up import COVARIATES, around, changed, made_up
 
 TIMING = ("Onset, m", "Drop, p", "Drop in equilibrium", "It began", "Probability of forcing", "Table 1")
 
+CONDITIONS = ("<img src=x> with a name far too long for any phone", "b")
+
 
 def run_of(result):
     return Run(result.study, 0, options={"infer": result.provenance["options"]}, posteriors={"confidence": result})
@@ -25,7 +27,7 @@ def files(verdict="forcing"):
 
 @pytest.fixture(scope="module")
 def everything():
-    result = changed(made_up(people=6, conditions=("<img src=x>", "b"), kinds=True), covariates=COVARIATES)
+    result = changed(made_up(people=6, conditions=CONDITIONS, kinds=True), covariates=COVARIATES)
     return results.build(run_of(result))
 
 
@@ -109,9 +111,9 @@ def test_conditions_kinds_and_covariates_each_get_a_sentence_a_table_and_a_figur
         assert [text.strip() for text in cells.all_inner_texts()] == row
         assert f"figures/confidence/{label.split()[0].lower()}.svg" in page.inner_text("#population")
     paragraph = page.locator(".paste").first.inner_text()
-    for words in ("from 6 participants in 2 conditions", "Condition <img src=x> gave", "praise raised", "unit of age"):
+    for words in ("from 6 participants in 2 conditions", f"{CONDITIONS[0]} gave", "praise raised", "unit of age"):
         assert words in paragraph
-    assert set(everything) <= set(results.names(made_up(people=6, conditions=("<img src=x>", "b")).study))
+    assert set(everything) <= set(results.names(made_up(people=6, conditions=CONDITIONS).study))
     page.set_viewport_size({"width": 320, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
 
