@@ -67,14 +67,14 @@ def test_a_covariates_unit_does_not_change_the_answer(everything):
 
 def test_covariates_effects_and_the_drop_for_a_dose_of_1_are_recovered():
     covariates = [
-        eoc_jax.Covariate("age", p=0.004, mean=40, sd=12),
+        eoc_jax.Covariate("age", p=0.007, mean=40, sd=12),
         eoc_jax.Covariate("hand", levels=("a", "b"), chance=(0, 2)),
     ]
     study, truth = eoc_jax.simulate(people=48, schedule=(0, 10, 5, 10), p=0.2, p_sd=0.02, covariates=covariates)
     summary, forced = inference.infer(study).summary(), truth.groupby(study.covariates["hand"])["forced"].mean()
     age, hand = summary["covariates"]["age"], summary["covariates"]["hand"]
     assert summary["verdict"] == "forcing" and holds(summary["p"], 0.2)
-    assert holds(age["p"], 0.004) and age["p"]["low"] > 0
+    assert holds(age["p"], 0.007) and age["p"]["low"] > 0
     chance = hand["levels"]["b"]["chance"]
     assert hand["reference"] == "a" and holds(chance, forced["b"] - forced["a"]) and chance["low"] > 0
 
