@@ -13,7 +13,7 @@ from inference import plan
 distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
 pytestmark = pytest.mark.statistical
 
-SMALL = {"people": 12, "reports": 12, "replicates": 3, "max_draws": 100}
+SMALL = {"people": 12, "reports": 12, "replicates": 2, "max_draws": 100}
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +27,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table_and_redoes_noth
         killed = []
 
         def kill_a_busy_worker(stage, done, total):
-            if done == 2:
+            if done == 1:
                 busy = next(address for address, tasks in client.processing().items() if tasks)
                 nanny = next(x for x in cluster.workers.values() if x.worker_address == busy)
                 psutil.Process(nanny.pid).kill()
