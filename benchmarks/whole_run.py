@@ -128,7 +128,7 @@ def main() -> None:
     parser.add_argument("--data", metavar="DIR", type=Path, default=os.environ.get("EOC_PUBLIC_DATA"))
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS, help="run also gives the size of posterior/")
     parser.add_argument("--seeds", metavar="N", type=int, default=3, help="use the seeds from 0 to N - 1")
-    parser.add_argument("--keep-old", action="store_true", help="do not time the release again after a change")
+    parser.add_argument("--keep-old", action="store_true", help="reuse the release's times from runs with this flag")
     options = parser.parse_args()
     install()
     sources = {"old": RELEASE if options.keep_old else source(), "new": source()}

@@ -34,9 +34,13 @@ def enable() -> None:
             return
         os.environ[_FOLDER] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
-    if "://" not in os.environ[_FOLDER]:
-        os.environ.setdefault(PROGRAMS, os.path.join(os.environ[_FOLDER], "programs"))
     heal_torn_entries()
+
+
+def keep_programs() -> None:
+    """Also keep programs by their source code, which is safe only where no caller can have changed that code."""
+    if (folder := os.environ.get(_FOLDER)) and "://" not in folder:
+        os.environ.setdefault(PROGRAMS, os.path.join(folder, "programs"))
 
 
 def heal_torn_entries() -> None:

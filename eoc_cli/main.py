@@ -48,9 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return BAD_INPUT
     _prepare_streams()
+    compile_cache.enable()
     if argv is None:
         _prepare_process()
-    compile_cache.enable()
     try:
         status = args.run(args)
         sys.stdout.flush()
@@ -85,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _prepare_process() -> None:
     """Only where the command has the process to itself."""
+    compile_cache.keep_programs()
     # Imports and traces make millions of objects that stay, and Python would search them all again and again.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
