@@ -33,7 +33,8 @@ def run_replicates(
     done = len(jobs) - len(waiting)
     progress("Replicates", done, len(jobs))
     futures = {executor.submit(work, jobs[index]): index for index in waiting} if executor else {}
-    arrivals = ((futures[future], future.result()) for future in as_completed(futures))
+    # Each future is let go as it arrives. While one is held, Dask computes it again if its worker dies.
+    arrivals = map(lambda future: (futures.pop(future), future.result()), as_completed(futures))
     try:
         for index, outcome in arrivals if executor else ((index, work(jobs[index])) for index in waiting):
             text = json.dumps(outcome)

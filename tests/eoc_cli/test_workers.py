@@ -28,6 +28,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table_and_redoes_noth
 
         def kill_a_busy_worker(stage, done, total):
             if done == 1:
+                # The scheduler hears a moment later that the finished study was let go.
+                for _ in range(100):
+                    time.sleep(0.05 * any(client.who_has().values()))
                 busy = next(address for address, tasks in client.processing().items() if tasks)
                 nanny = next(x for x in cluster.workers.values() if x.worker_address == busy)
                 psutil.Process(nanny.pid).kill()
