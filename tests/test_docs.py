@@ -8,6 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import inference
+from docs.refresh import QUOTATION, README, TUTORIAL, written_result
 from eoc_cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -29,6 +30,18 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+def assert_alike(shown, printed):
+    """The same words, and numbers within Monte Carlo error. A large Bayes factor is too rough to compare."""
+    factor, numeral = r"(Bayes factor [^;]*;|BF₁₀ . [\d,.]+)", r"(\d+(?:\.\d+)?)"
+    shown, printed = (
+        re.split(numeral, re.sub(factor, "", " ".join(text.replace("\\", "/").split()))) for text in (shown, printed)
+    )
+    assert shown[::2] == printed[::2], "Run python -m docs.refresh"
+    for ours, theirs in zip(shown[1::2], printed[1::2], strict=True):
+        last_digit = 10.0 ** -len(ours.partition(".")[2])
+        assert float(ours) == pytest.approx(float(theirs), rel=0.12, abs=2 * last_digit)
+
+
 SLOW = {"arviz.md", "numpyro.md"}
 
 
@@ -40,9 +53,9 @@ SLOW = {"arviz.md", "numpyro.md"}
         if page.name in RUNNABLE
     ],
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names, printed = {}, []
     assert any(language == "python" for language, _ in blocks(page))
     for language, code in blocks(page):
         if language == "python":
@@ -50,9 +63,16 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "toml":
             Path("priors.toml").write_text(code)
             assert inference.Priors.from_toml("priors.toml").to_dict()
-        elif page.name == "tutorial.md":
+        elif language == "sh" and page == TUTORIAL:
             assert main(shlex.split(code)[1:]) == 0
+        printed.append(capsys.readouterr().out)
     pyplot.close("all")
+    for index, (language, shown) in enumerate(blocks(page)):
+        if language == "text" and page in (README, TUTORIAL):
+            assert_alike(shown, printed[index - 1])
+    if page == TUTORIAL:
+        quoted = QUOTATION.search(page.read_text(encoding="utf-8")).group()
+        assert_alike(re.sub("(?m)^> ", "", quoted), written_result(Path("results/report.html")))
     if "mcmc" in names:
         assert len(set(names["mcmc"].get_samples()["prevalence"].tolist())) > 10
     if "result" in names:

@@ -128,7 +128,7 @@ def _draw_times(ax: Axes, result: Result, summary: Summary, condition: str | Non
             if within[0]:
                 (keys[f"{word}, given"],) = ax.plot(x[[0, 0]], (0, _STRIP), line, color=INK, lw=1.2, transform=strip)
             continue
-        if within.mean() >= 0.05:
+        if within.mean() >= 0.1:
             heights = density(x[within], grid)
             heights *= 0.9 * _STRIP * within.mean() / (heights.max() or 1.0)
             shown = heights > 0.002 * heights.max()
