@@ -59,7 +59,8 @@ def _about_convergence(summary: dict[str, Any], factor: BayesFactor | None, dive
 
 
 def _about_others(posterior: xr.Dataset) -> list[str]:
-    unsettled = [str(name) for name, x in posterior.items() if x.ndim == 2 and arviz_compat.rhat(x.values) > 1.1]
+    sampled = {str(name): x.values for name, x in posterior.items() if x.ndim == 2 and np.isfinite(x.values).all()}
+    unsettled = [name for name, x in sampled.items() if arviz_compat.rhat(x) > 1.1]
     text = f"The chains agree on the forcing, but not on {', '.join(unsettled)} (R-hat above 1.1)."
     return [f"{text} Ask for more draws before reporting those."] if unsettled else []
 

@@ -87,7 +87,7 @@ def given_way(now: Reading, moved: Float[Array, " shared"]) -> tuple[State, Scal
     (entry,), course = prior.index("course_sd"), shared_layout(data)["course"]
     shared, spread, weight = state.shared + moved, prior.spread[entry], 2 * COURSE_TERMS
     # How far the mode of its posterior moves. Any function of the terms would keep the sweep exact.
-    growth = 0.5 * jnp.log((shared[course] ** 2).sum() / (state.shared[course] ** 2).sum())
+    growth = 0.5 * jnp.log(jnp.divide(*((x[course] ** 2).sum() + 1e-12 for x in (shared, state.shared))))
     standard = stored(state.population[entry] + growth * weight * spread / (1 + weight * spread**2))
     point = jnp.where(jnp.arange(len(prior.centre)) == entry, standard, state.population)
     spreads = stored(shared_spreads(point, data, prior))
