@@ -9,17 +9,17 @@ from inference import arviz_compat
 from inference.evidence.factor import LARGEST, BayesFactor
 from inference.evidence.gains import Weights
 
-METHOD, BOUND_METHOD = "bridge sampling", "importance sampling"
+METHOD = "bridge sampling"
 BEYOND_DOUBT = 1000.0  # More draws would not change what so large a factor says.
 _FEWEST_SHARED = 8  # Draws in which the two sides must overlap.
 _LARGEST_ERROR = 0.5
-_ONE_IN = 20
+_ONE_IN = 40  # For each of two bounds, so that the greater is too high at most one time in twenty.
 
 
-def bound(without: Weights) -> BayesFactor:
-    """The weights' mean is unbiased. By Markov's inequality, a twentieth of it is too high at most 1 time in 20."""
-    found = logsumexp(without) - math.log(without.size * _ONE_IN)
-    return BayesFactor(LARGEST if found >= math.log(LARGEST) else max(math.exp(found), 1 / LARGEST), None, BOUND_METHOD)
+def bound(log_weights: Weights, method: str) -> BayesFactor:
+    """From weights whose expectation is at most the factor. Markov's inequality says how seldom this is too high."""
+    found = logsumexp(log_weights) - math.log(log_weights.size * _ONE_IN)
+    return BayesFactor(LARGEST if found >= math.log(LARGEST) else max(math.exp(found), 1 / LARGEST), None, method)
 
 
 def combine(with_forcing: Weights, without: Weights) -> BayesFactor | None:

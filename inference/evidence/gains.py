@@ -22,6 +22,7 @@ from inference.sampling.state import Reading, State
 from inference.sampling.turns import READING
 from inference.sampling.workers import over_draws
 
+METHOD = "importance sampling"
 TRIES = 12
 _COMMON = ("linger", "width", "p_variation", "p_sd", "p_effect", "probit_effect")
 

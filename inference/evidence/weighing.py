@@ -9,7 +9,7 @@ import numpy as np
 
 from eoc_jax.progress import Progress
 from inference import arviz_compat
-from inference.evidence import bridge, gains, savage_dickey
+from inference.evidence import annealing, bridge, gains, savage_dickey
 from inference.evidence.factor import LARGEST, BayesFactor
 from inference.evidence.savage_dickey import Terms
 from inference.evidence.sensitivity import under_other_priors
@@ -72,14 +72,16 @@ def against_unforced(
         drawn = unforced.draw(_DRAWS, _APART).state
         populations.append(drawn.population)
         without.append(gains.log_weights(drawn, False, offer, data, prior, rng))
-        # A bound that was drawn until it pleased would guarantee nothing, so it rests on the first round alone.
-        factor = bridge.bound(without[0])
-        if factor.value >= LARGEST:
+        # A bound that was drawn until it pleased would guarantee nothing, so both come from the first round alone.
+        if turn == 0 and (factor := bridge.bound(without[0], gains.METHOD)).value >= LARGEST:
             break
         forced = jax.tree.map(lambda x: x[:, later[turn::_ROUNDS]], states)  # noqa: B023
         with_forcing = np.hstack([with_forcing, gains.log_weights(forced, True, offer, data, prior, rng)])
         in_order = np.argsort(later.reshape(-1, _ROUNDS).T[: turn + 1], axis=None, kind="stable")
         factor = bridge.combine(with_forcing[:, in_order], np.hstack(without)) or factor
+        if turn == 0 and factor.error is None:
+            annealed = bridge.bound(annealing.log_weights(unforced, offer, data, prior, rng), annealing.METHOD)
+            factor = max(factor, annealed, key=lambda bound: bound.value)
         if factor.value > bridge.BEYOND_DOUBT or (factor.error and factor.error <= _ENOUGH * factor.value):
             break
     return factor, np.hstack(populations)

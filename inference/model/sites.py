@@ -92,10 +92,10 @@ class Sites:
         if row.level in ("condition", "term", "population"):
             entry = prior.index(row.name)[0]
             # Conditions are correlated through the population's value: they share that much of the variance.
-            common = CONDITION_CORRELATION[row.name] if row.level == "condition" and prior.conditions > 1 else 1.0
+            shared = CONDITION_CORRELATION[row.name] if row.level == "condition" and prior.conditions > 1 else 1.0
             location, scale = (
                 prior.centre[entry],
-                prior.spread[entry] * math.sqrt(common if centre is None else 1 - common),
+                prior.spread[entry] * math.sqrt(shared if centre is None else 1 - shared),
             )
         else:
             location, scale = row.centre, row.spread if spread is None else spread / (factor if row.link is real else 1)

@@ -19,7 +19,7 @@ from inference.results.result import Result
 Scenario = dict[str, Any]
 
 _DYNAMICS = ("alpha", "beta", "beta1", "kick", "equilibrium", "start", "swing", "slope")
-_HABITS = ("wild_chance", "shift_chance", "shift_size", "item_sd", "trend_pop")  # A pilot of format 1 has none.
+_HABITS = ("practice", "shift_chance", "shift_size", "item_sd", "trend_pop")  # A pilot of format 1 has none.
 _MOST_TRAITS = 100  # People of a pilot that one job carries.
 
 
@@ -90,8 +90,8 @@ class Pilot:
             m_sd=draw["m"].std(ddof=1),
             n=max(draw["n_pop"] - self._origin, onset + 0.01 * duration),
             width=draw.get("width", 0.0),
-            wild=draw.get("wild_chance", 0.0),
-            shifts=draw.get("shift_chance", 0.0) * self._reports,
+            practice=-draw.get("practice", 0.0),
+            shifts=draw.get("shift_chance", 0.0),
             shift_size=draw.get("shift_size"),
             items=draw.get("item_sd", 0.0),
             fatigue=-draw.get("trend_pop", 0.0),

@@ -109,6 +109,7 @@ def _population(now: Reading) -> dict[str, Array]:
     each = {"p": kinds.mean(0), "m": pop["m_pop"], "n": pop["n_pop"]}
     found = {name: pop[name] for name in names("population", "term") if len(prior.free(name))}
     found |= {name: now.state.shared[part][0] for name, part in shared_layout(data).items() if name.endswith("_pop")}
+    found["practice"] = now.state.shared[shared_layout(data)["practice"]].sum()
     # A condition speaks for the forcing in proportion to its forced people.
     forced = data.design[: prior.conditions].sum(1) / data.real.sum() * pop["prevalence"]
     share = forced / forced.sum()

@@ -1,7 +1,8 @@
 """Runs the sweep: compiling, warm-up and sampling."""
 
 import copy
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from typing import Protocol
@@ -99,10 +100,23 @@ class Sweeps:
         other.chains = [sweep.blank_draw(jax.tree.map(itemgetter(x), states)) for x in range(len(self.chains))]
         return other
 
-    def _run_chain(self, index: int, seeds: np.ndarray, every: int) -> Draw:
+    def under(self, prior_at: Callable[[int, int], Prior], count: int) -> State:
+        """Each chain's state now, and after each of `count` sweeps under the prior for that chain and turn."""
+        seeds = self._rng.integers(2**32, size=(len(self.chains), count, 4), dtype=np.uint32)
+
+        def run(chain: int) -> Draw:
+            later = self._run_chain(chain, seeds[chain], 1, functools.partial(prior_at, chain))
+            return joined([stacked([self.chains[chain]]), later])
+
+        return stacked(in_threads(run, range(len(seeds)), [team[0] for team in self._teams])).state
+
+    def _run_chain(
+        self, index: int, seeds: np.ndarray, every: int, prior_at: Callable[[int], Prior] | None = None
+    ) -> Draw:
         data = sharded(self._data, self._teams[index])
         draw, count, walks, prior = jax.device_put((self.chains[index], np.int32(every), self.walks, self._prior))
         draws = []
-        for seed in seeds:
+        for turn, seed in enumerate(seeds):
+            prior = jax.device_put(prior_at(turn)) if prior_at else prior
             draws.append(draw := jax.block_until_ready(advance(draw, seed, count, walks, data, prior)))
         return stacked(draws)

@@ -54,13 +54,17 @@ def to_spikes(against_steps: Columns) -> Columns:
     return against_steps - stored(jnp.concatenate([against_steps[1:], jnp.zeros_like(against_steps[:1])]))
 
 
+def filter_for(now: Reading) -> Filter:
+    """Of this state's drift and noise."""
+    noise = curves.noise_of(now)
+    return filter_of(noise.drift**2, noise.report**2 * now.state.wildness, curves.memory_of(now), now.data.mask)
+
+
 def basis_of(
     now: Reading, shape: Shape, names: Sequence[str] = FREE, also: Sequence[PerReport] = ()
 ) -> tuple[Basis, Residuals]:
     """For the amplitudes with these names. Also returns the residuals of the curves in `also`."""
-    data, noise, free = now.data, curves.noise_of(now), curves.free_curves(shape, now.data)
-    variance = noise.report**2 * now.state.wildness
-    kalman = filter_of(noise.drift**2, variance, curves.memory_of(now), data.mask)
+    kalman, free = filter_for(now), curves.free_curves(shape, now.data)
     columns = side_by_side([*(stored(now.normal(name).spread) * free[name] for name in names), *also])
     priors = np.eye(len(names), columns.shape[1], dtype=np.float32)[..., None]
     left = jnp.concatenate([kalman.whiten(columns), jnp.broadcast_to(priors, (len(names), *columns.shape[1:]))])

@@ -74,10 +74,9 @@ def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:
     lengths: Float[np.ndarray, " pulses"] = np.linalg.norm(pulses, axis=1) + 1e-9
     pulses /= lengths[:, None]
     fit = pulses @ (weight * mean)
-    variance = (((weight * mean) ** 2).sum() - ((weight * mean @ line) ** 2).sum() - (fit**2).max()) / max(
-        len(time) - 3, 1
-    )
-    score, found = np.abs(fit), []
+    unexplained = ((weight * mean) ** 2).sum() - ((weight * mean @ line) ** 2).sum() - (fit**2).max()
+    score, variance = np.abs(fit), unexplained / max(len(time) - 3, 1)
+    found: list[Pulse] = []
     for _ in range(READINGS):
         best = score.argmax()
         if not found or (fit**2).max() - fit[best] ** 2 < _HOPELESS * variance:

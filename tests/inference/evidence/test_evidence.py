@@ -13,7 +13,7 @@ import inference
 from eoc_jax.progress import silent
 from inference import arviz_compat
 from inference.analysis import set_up
-from inference.evidence import bridge, gains, savage_dickey
+from inference.evidence import annealing, bridge, gains, savage_dickey
 from inference.evidence.factor import BayesFactor
 from inference.evidence.sensitivity import OTHER_PRIORS, under_other_priors
 from inference.model.defaults import Structure
@@ -114,7 +114,9 @@ def test_a_bridge_between_strangers_gives_nothing():
 
 
 @pytest.mark.statistical
-def test_the_weights_without_forcing_have_the_bayes_factor_as_their_mean(tiny, brute_force):
+@pytest.mark.parametrize("method", [gains.METHOD, annealing.METHOD])
+def test_the_weights_of_either_bound_have_the_bayes_factor_as_their_mean(tiny, brute_force, method, monkeypatch):
+    monkeypatch.setattr(annealing, "STEPS", 60)
     rng = np.random.default_rng(0)
     prepared, _, prior = set_up(tiny, None, PRIORS, Structure())
     with running_on(jax.devices()[0]):
@@ -124,10 +126,15 @@ def test_the_weights_without_forcing_have_the_bayes_factor_as_their_mean(tiny, b
         offer = gains.offer_of(states.population, np.ones(1), prior, rng)
         unforced = sampler.restricted(np.zeros(1), jax.tree.map(lambda x: x[:, -1], states))
         unforced.draw(1, 60)
-        found = np.exp(gains.log_weights(unforced.draw(300, 3).state, False, offer, prepared.data, prior, rng))
+        if method == gains.METHOD:
+            found = [gains.log_weights(unforced.draw(300, 3).state, False, offer, prepared.data, prior, rng)]
+        else:
+            rounds = (unforced.draw(1, 10) for _ in range(25))
+            found = [annealing.log_weights(unforced, offer, prepared.data, prior, rng) for _ in rounds]
+        found = np.exp(np.hstack(found))
     value, error = brute_force[0], np.hypot(brute_force[1], found.std() / np.sqrt(arviz_compat.ess(found, "mean")))
     assert error < 0.25 * value and found.mean() == pytest.approx(value, abs=3 * error)
-    assert bridge.bound(np.log([[10.0, 70.0]])).value == pytest.approx(2)
+    assert bridge.bound(np.log([[10.0, 70.0]]), "").value == pytest.approx(1)
 
 
 def test_an_estimate_that_rests_on_one_draw_becomes_a_bound():

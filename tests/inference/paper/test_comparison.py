@@ -52,7 +52,7 @@ def result(verdict="forcing", forced_damping=(0.3, 0.2), **changes):
     made = Result(groups, {"summary": {"verdict": verdict, "damping": _damping(*groups.values())}})
     reports = pd.DataFrame({"participant": PEOPLE * 2, "time": np.repeat([0.0, 60.0], 4), "value": 5.0})
     made.study = from_reports(reports.assign(measure="x"))
-    groups["constant_data"] = xr.Dataset(coords={"series": PEOPLE})
+    groups["constant_data"] = xr.Dataset({"series_status": ("series", ["used"] * 4)}, {"series": PEOPLE})
     return made
 
 
