@@ -100,7 +100,7 @@ class Reading:
         if name in ("m", "n"):
             typical = self.of_series(pop[f"{name}_pop"])
             if name in self.prior.known:
-                return Normal(typical, 0 * typical)
+                return Normal(typical, jnp.zeros_like(typical))
             if name == "n":
                 typical += self["m"] - self.of_series(pop["m_pop"])
             elif data.groups:
