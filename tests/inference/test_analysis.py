@@ -136,14 +136,14 @@ def test_a_known_onset_and_end_are_kept_and_not_diagnosed(simulated):
 
 
 def test_conditions_are_compared_and_groups_described():
-    study, _ = eoc_jax.simulate(people=16, group_size=2, prevalence={"forced": 1, "free": 0}, p=2.5)
+    study, _ = eoc_jax.simulate(people=24, group_size=2, prevalence={"forced": 1, "free": 0}, p=2.5)
     summary = inference.infer(study, max_draws=1000).summary()
     (difference,) = summary["differences"]
     assert (difference["first"], difference["second"]) == ("forced", "free")
     assert difference["prevalence"]["prob_positive"] > 0.95
     assert summary["conditions"]["forced"]["m"]["median"] == pytest.approx(30, abs=5)
     chances = [group["prevalence"]["median"] for group in summary["groups"].values()]
-    assert min(chances[:4]) > max(chances[4:])
+    assert min(chances[:6]) > max(chances[6:])
 
 
 @pytest.mark.statistical
