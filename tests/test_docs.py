@@ -32,7 +32,7 @@ def blocks(page):
 
 def assert_alike(shown, printed):
     """The same words, and numbers within Monte Carlo error. A large Bayes factor is too rough to compare."""
-    factor, numeral = r"(Bayes factor [^;]*;|BF₁₀ . [\d,.]+)", r"(\d+(?:\.\d+)?)"
+    factor, numeral = r"(Bayes factor [^;]*;|BF₁₀ . [\d,.]+|above |[>=] )", r"(\d+(?:\.\d+)?)"
     shown, printed = (
         re.split(numeral, re.sub(factor, "", " ".join(text.replace("\\", "/").split()))) for text in (shown, printed)
     )

@@ -63,4 +63,5 @@ def test_slow_chains_go_on_to_the_budget_and_keep_a_bounded_even_sample():
     assert not found.convergence.reached
     assert found.iterations == numbers[-1] == 20_000 and len(numbers) == FEWEST_KEPT
     assert numbers[0] == pytest.approx(found.iterations / 5, rel=0.02)
-    assert np.diff(numbers).min() > 0 and np.diff(numbers).max() <= 2 * np.diff(numbers).min()
+    # The last draw alone may come early, to end on the budget.
+    assert np.diff(numbers).min() > 0 and np.diff(numbers).max() <= 2 * np.diff(numbers[:-1]).min()
