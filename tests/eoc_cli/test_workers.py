@@ -24,13 +24,18 @@ def unbroken():
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table_and_redoes_nothing(unbroken):
     local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
     with distributed.LocalCluster(**local) as cluster, cluster.get_client() as client:
-        killed = []
+        killed, collected = [], set()
 
         def kill_a_busy_worker(stage, done, total):
             if done == 1:
                 # The scheduler hears a moment later that the finished study was let go.
-                for _ in range(100):
-                    time.sleep(0.05 * any(client.who_has().values()))
+                # One that has finished since, and is still on its way here, may be lost with its worker.
+                for _ in range(200):
+                    over = {task["key"] for task in client.get_task_stream()}
+                    collected.update(over - {key for key, holders in client.who_has().items() if holders})
+                    if collected:
+                        break
+                    time.sleep(0.05)
                 busy = next(address for address, tasks in client.processing().items() if tasks)
                 nanny = next(x for x in cluster.workers.values() if x.worker_address == busy)
                 psutil.Process(nanny.pid).kill()
@@ -39,7 +44,8 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table_and_redoes_noth
         with distributed.get_task_stream(client) as finished:
             found = plan(**SMALL, executor=client.get_executor(), progress=kill_a_busy_worker)
     pd.testing.assert_frame_equal(found.replicates, unbroken)
-    assert killed and sum("plan_replicate" in str(task["key"]) for task in finished.data) == len(unbroken)
+    assert killed and collected
+    assert sum(task["key"] in collected for task in finished.data) == len(collected)
 
 
 def test_the_command_goes_on_after_a_worker_is_killed(unbroken, tmp_path):

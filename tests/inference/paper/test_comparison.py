@@ -49,7 +49,9 @@ def result(verdict="forcing", forced_damping=(0.3, 0.2), **changes):
         )
 
     groups = {"posterior": group(*forced_damping), "prior": group(0.3, 1.25)}
-    made = Result(groups, {"summary": {"verdict": verdict, "bayes_factor": None, "damping": _damping(*groups.values())}})
+    made = Result(
+        groups, {"summary": {"verdict": verdict, "bayes_factor": None, "damping": _damping(*groups.values())}}
+    )
     reports = pd.DataFrame({"participant": PEOPLE * 2, "time": np.repeat([0.0, 60.0], 4), "value": 5.0})
     made.study = from_reports(reports.assign(measure="x"))
     groups["constant_data"] = xr.Dataset({"series_status": ("series", ["used"] * 4)}, {"series": PEOPLE})

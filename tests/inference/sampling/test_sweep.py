@@ -87,6 +87,9 @@ def test_the_posterior_is_that_of_nuts_on_the_numpyro_model():
     ours = inference.infer(study, priors=priors, chains=2, draws=2000, max_draws=2000).idata
     nuts = inference.infer(study, priors=priors, chains=2, draws=500, max_draws=500, kernel="nuts").idata
     moved = 0
+    # An unforced person's `p` is its prior under NUTS, and what it would be if they were forced under the sweep.
+    for group in (ours.posterior, nuts.posterior, ours.prior):
+        group["p"] = group["p"] * group["prob_forced"]
     for name in (*HEADLINE, "noise_pop", "trend_pop", "prob_forced", "p", "m", "equilibrium"):
         a, b, before = (
             np.log(x[name].values) if name == "n_pop" else x[name].values
