@@ -91,8 +91,6 @@ def _prepare_process() -> None:
     atexit.register(gc.freeze)
     # All matrices are small, and the threads of BLAS would spin on cores that have other work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Where Dask is installed, xarray takes a second to import it, only to find that no array is one of Dask's.
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def _prepare_streams() -> None:
