@@ -20,6 +20,7 @@ BLOCKS = {
     "noise": ("noise_pop", "noise_sd", "drift_share_pop"),
     "drift": ("drift_time", "drift_share_pop", "trend_sd"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
+    "timing": ("relaxation_time_pop", "m_pop", "duration_pop"),
     "end": ("duration_pop", "linger"),
     "response": ("end_sd", "start_sd", "group_onset_sd", "shift_chance", "p_variation", "p_sd"),
     "strength": ("prevalence", "p_pop", "p_variation", "p_sd"),
@@ -42,9 +43,10 @@ SOME = (0.35, 1.3, 0.0)
 STEP = (1.0, 0.55, 0.0)
 
 HABITS = [Move("oscillation", 0.6, 1.2, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)]
+# A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 FORCING = [
-    *[Move("reading", *x) for x in (FRESH, FRESH, SOME, STEP, LEAP, SOME, FRESH)],
-    Move("end", *FRESH),
+    *[Move("reading", *x) for x in (FRESH, FRESH, SOME, STEP, LEAP)],
+    *[Move("timing", *FRESH), Move("end", *FRESH)] * 2,
     Move("response", 0.6, 1.0, 0.5),
 ]
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
