@@ -1,5 +1,6 @@
 """Finds installed fonts for the scripts that matplotlib's own font lacks, such as Chinese."""
 
+import logging
 import os
 import sys
 from contextlib import suppress
@@ -26,6 +27,7 @@ def fallbacks() -> dict[str, str]:
     for name in sorted(files, key=lambda name: ("Sans" not in name, -len(letters[name]), len(name), name)):
         if letters[name] - covered:
             chosen[name], covered = files[name], covered | letters[name]
+    logging.getLogger(font_manager.__name__).addFilter(lambda record: not _about_weight(record, chosen))
     return chosen
 
 
@@ -38,6 +40,11 @@ def undrawable(text: str) -> str:
     chosen = [font_manager.findfont(font_manager.FontProperties(family=[family])) for family in families]
     drawable = set().union(*(_letters_in(file, letters) for file in (*chosen, *fallbacks().values())))
     return "".join(letter for letter in letters if letter not in drawable)
+
+
+def _about_weight(record: logging.LogRecord, families: dict[str, str]) -> bool:
+    """Matplotlib complains of each fallback that comes in an odd weight, though the user did not choose it."""
+    return "font weight" in (message := record.getMessage()) and any(name in message for name in families)
 
 
 def _letters_in(file: str, letters: str) -> set[str]:

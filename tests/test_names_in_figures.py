@@ -3,6 +3,7 @@
 import io
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -94,6 +95,13 @@ def test_chinese_names_keep_their_glyphs(only_matplotlibs_fonts, font_file, plot
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "Glyph")
         plot(renamed("张伟{}".format, measure="信心"), new_axes()).figure.savefig(io.BytesIO(), format="png")
+
+
+def test_a_fallback_of_an_odd_weight_is_used_in_silence(only_matplotlibs_fonts, font_file, caplog):
+    font_manager.fontManager.addfont(font_file)
+    font_manager.fontManager.ttflist[-1] = replace(font_manager.fontManager.ttflist[-1], weight=380)
+    plot_series(TIME, TIME, TIME, title="张伟", ax=new_axes()).figure.savefig(io.BytesIO(), format="png")
+    assert "Triangles" in fonts.fallbacks() and not caplog.messages
 
 
 def test_without_a_font_the_warning_says_what_to_install(only_matplotlibs_fonts):
