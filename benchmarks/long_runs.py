@@ -9,6 +9,8 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from benchmarks.timing import OUT, table
+from eoc_cli.options import whole
+from eoc_cli.pool import pool_of
 from inference.planning.replicates import Job, Outcome, recall, run_replicates
 
 
@@ -17,6 +19,7 @@ def parser(description: str, name: str) -> argparse.ArgumentParser:
     options = argparse.ArgumentParser(description=description)
     options.add_argument("--out", type=Path, default=OUT / name, help="delete it to start afresh")
     options.add_argument("--finished", action="store_true", help="report the finished replicates, and run no more")
+    options.add_argument("--workers", type=whole(1), default=1, help="analyse this many studies at once")
     return options
 
 
@@ -25,10 +28,13 @@ def run(work: Callable[[Job], Outcome], jobs: Sequence[Job], args: argparse.Name
     folder = args.out / "replicates"
     if args.finished:
         jobs = [job for job in jobs if recall(work, job, folder)]
-    outcomes = run_replicates(
-        work, jobs, folder=folder, progress=lambda _, done, total: print(f"{done}/{total}", end="\r", file=sys.stderr)
-    )
+    with pool_of(args.workers) as executor:
+        outcomes = run_replicates(work, jobs, executor=executor, folder=folder, progress=_count)
     return [job | outcome for job, outcome in zip(jobs, outcomes, strict=True)]
+
+
+def _count(stage: str, done: int, total: int) -> None:
+    print(f"{done}/{total}", end="\r", file=sys.stderr)
 
 
 def reliability(people: pd.DataFrame) -> str:

@@ -3,22 +3,18 @@
 import argparse
 import inspect
 import sys
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor
-from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from eoc_cli import compile_cache, options, simulate
+from eoc_cli import options, simulate
 from eoc_cli.command_line import flag_of
+from eoc_cli.pool import pool_of
 from eoc_cli.status import DONE, NOT_CONVERGED
 from eoc_cli.terminal import note, progress_bar, say
 from eoc_jax.errors import InputError
 
 if TYPE_CHECKING:
     from inference.planning.grid import Grid
-
-_MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 
 def add(commands: options.Commands) -> None:
@@ -77,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
     grid = _grid(args)
     inputs = [*options.inputs(args), *filter(None, [args.pilot])]
-    with open_folder(args.out, "plan", inputs) as folder, _workers(args.workers) as executor:
+    with open_folder(args.out, "plan", inputs) as folder, pool_of(args.workers) as executor:
         folder.claim(page.NAMES)
         note("Timing a short trial.")
         say(str(timing.estimate(grid.jobs, executor, folder.checkpoints)))
@@ -104,26 +100,6 @@ def _grid(args: argparse.Namespace) -> "Grid":
     names = ("people", "reports", "replicates", "power", "priors", "max_draws", "seed")
     keywords = {name: defaults[name].default if given[name] is None else given[name] for name in names}
     return Grid(args.pilot or simulate.design_from(args), **keywords)
-
-
-@contextmanager
-def _workers(count: int) -> Iterator[Executor | None]:
-    if count == 1:
-        yield None
-        return
-    from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
-
-    # A forked copy of a process that has used JAX can hang.
-    context, most = get_context("spawn"), _MOST_WORKERS_ON_WINDOWS if sys.platform == "win32" else count
-    try:
-        with ProcessPoolExecutor(min(count, most), context, compile_cache.heal_torn_entries) as pool:
-            yield pool
-    except BrokenExecutor:
-        raise InputError(
-            "A worker stopped without warning, perhaps for want of memory. Finished studies are kept: "
-            "give the command again with fewer --workers."
-        ) from None
 
 
 def _log(stage: str, done: int, total: int) -> None:
