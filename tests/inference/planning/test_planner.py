@@ -123,8 +123,9 @@ def test_studies_from_a_pilot_resemble_it(pilot):
         return frame["time"].min(), frame["time"].max(), fall, frame[late].groupby("participant")["value"].std().mean()
 
     source, rng = scenarios.Pilot(pilot), np.random.default_rng(0)
+    # The fall has an SD of 0.45 between studies, so its mean is known to 0.05.
     forced, null = (
-        np.mean([features(scenarios.study_of(source.scenario(rng), 12, 14, kind, k)) for k in range(20)], axis=0)
+        np.mean([features(scenarios.study_of(source.scenario(rng), 12, 14, kind, k)) for k in range(100)], axis=0)
         for kind in (True, False)
     )
     assert (np.abs(forced - features(pilot.study)) < (2, 2, 0.7, 0.25)).all()
