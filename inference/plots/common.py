@@ -103,13 +103,17 @@ def density(
     step = grid[1] - grid[0]
     weights = np.ones(len(x)) if weights is None else weights + 1e-300
     weights = weights / weights.sum()
-    least, low, high, most = np.quantile(x, (0.005, 0.25, 0.75, 0.995), weights=weights, method="inverted_cdf")
+    least, most = np.quantile(x, (0.005, 0.995), weights=weights, method="inverted_cdf")
     # Smoothing reflects at an end, which is right only where the draws stop there too.
     before, after = len(grid) * (least < grid[0]), len(grid) * (most > grid[-1])
     wider = grid[0] + step * np.arange(-before, len(grid) + after)
     edges = np.concatenate([wider[:1], wider[:-1] + step / 2, wider[-1:]])
     heights = np.histogram(x, edges, weights=weights)[0] / np.diff(edges)
-    # Silverman's rule, on the weights' effective number of draws.
-    bandwidth = 0.9 * (high - low) / 1.34 * (weights**2).sum() ** 0.2
+    # Silverman's rule, on the draws that are shown: a long tail beyond them would blur their edge.
+    if not (shown := (x >= grid[0]) & (x <= grid[-1])).any():
+        return np.zeros(len(grid))
+    shares = weights[shown] / weights[shown].sum()
+    low, high = np.quantile(x[shown], (0.25, 0.75), weights=shares, method="inverted_cdf")
+    bandwidth = 0.9 * (high - low) / 1.34 * (shares**2).sum() ** 0.2
     smooth = gaussian_filter1d(heights, np.clip(bandwidth / step, 0.5, len(grid) / 10), mode="mirror")
     return smooth[before : before + len(grid)]

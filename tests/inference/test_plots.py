@@ -137,6 +137,13 @@ def test_the_density_is_right_up_to_the_ends(truth):
     np.testing.assert_allclose(density(truth.rvs(200_000, random_state=0), grid), truth.pdf(grid), atol=0.04)
 
 
+def test_a_long_tail_beyond_the_figure_smears_nothing_to_where_no_draw_is():
+    # An end that is surely after a last report at 20.
+    ends, grid = stats.lognorm(1.3, loc=21, scale=20).rvs(2000, random_state=0), np.linspace(5, 40, 200)
+    heights = density(ends, grid)
+    assert heights[grid < 20].sum() < 0.02 * heights.sum()
+
+
 def test_the_priors_figure_shows_what_the_user_set(study):
     panels = Figure().subplots(3, 2)
     assert plots.plot_priors(study, priors=Priors(p=(1, 3)), onset=8, axes=panels) is panels
