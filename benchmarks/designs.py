@@ -59,6 +59,8 @@ def _coverage(outcomes: list[Outcome]) -> str:
     rows = []
     for design, quantities in TRUTHS.items():
         own = [outcome for outcome in outcomes if outcome["design"] == design and outcome["linked"]]
+        if not own:
+            continue
         converged = sum(outcome["summary"]["verdict"] != "not converged" for outcome in own)
         for name, (path, truth) in quantities.items():
             held = sum(_at(outcome, path)["low"] <= truth <= _at(outcome, path)["high"] for outcome in own)
@@ -83,6 +85,7 @@ def _pairing(outcomes: list[Outcome]) -> list[str]:
 
 def main() -> None:
     options = long_runs.parser(__doc__, "designs")
+    options.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     options.add_argument("--studies", type=int, default=50, help="of each design")
     options.add_argument("--unlinked", type=int, default=5, help="how many paired studies are also read as unpaired")
     options.add_argument("--max-draws", type=int, default=50_000, help="less than the default only stops a run sooner")
@@ -90,7 +93,7 @@ def main() -> None:
     jobs = [
         {"design": design, "seed": seed, "linked": linked, "max_draws": args.max_draws}
         for seed in range(args.studies)
-        for design in DESIGNS
+        for design in args.designs
         for linked in (True, False)
         if linked or (design == "same people" and seed < args.unlinked)
     ]
