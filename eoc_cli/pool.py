@@ -1,6 +1,8 @@
 """The processes behind `--workers`."""
 
+import os
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
@@ -23,10 +25,24 @@ def pool_of(count: int) -> Iterator[Executor | None]:
     # A forked copy of a process that has used JAX can hang.
     context, most = get_context("spawn"), _MOST_WORKERS_ON_WINDOWS if sys.platform == "win32" else count
     try:
-        with ProcessPoolExecutor(min(count, most), context, compile_cache.heal_torn_entries) as pool:
+        with ProcessPoolExecutor(min(count, most), context, _start_worker) as pool:
             yield pool
     except BrokenExecutor:
         raise InputError(
             "A worker stopped without warning, perhaps for want of memory. Finished studies are kept: "
             "give the command again with fewer --workers."
         ) from None
+
+
+def _start_worker() -> None:
+    compile_cache.heal_torn_entries()
+    threading.Thread(target=_end_with_the_command, daemon=True).start()
+
+
+def _end_with_the_command() -> None:
+    """A command that is killed cannot stop its workers, which would wait for ever and keep their memory."""
+    from multiprocessing import parent_process
+
+    if command := parent_process():
+        command.join()
+        os._exit(1)

@@ -66,3 +66,18 @@ def test_the_command_goes_on_after_a_worker_is_killed(unbroken, tmp_path):
     again = subprocess.run(words, **settings)
     assert f"({len(kept)} more are finished already)" in again.stdout and kept.items() < finished().items()
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "replicates.csv"), unbroken, check_dtype=False)
+
+
+def test_workers_end_when_the_command_is_killed():
+    program = """
+import os, time
+from eoc_cli.pool import pool_of
+with pool_of(2) as pool:
+    print(pool.submit(os.getpid).result(), flush=True)
+    pool.submit(time.sleep, 300).result()
+"""
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as command:
+        assert int(command.stdout.readline()) != command.pid
+        command.kill()
+        # The workers hold the pipe too, so it closes only when they have gone.
+        assert command.communicate(timeout=30)[0] == b""
