@@ -25,6 +25,9 @@ DESIGNS = {
         people=16, prevalence=1, p={"easy": 1.5, "hard": 2.2}, p_sd=0.7, noise=0.3, same_people=True, stability=0.9
     ),
 }
+# With few people, how alike their two responses are is mostly the prior's word, and pairing gains less.
+PAIRED = ("same people", "48 same people")
+DESIGNS[PAIRED[1]] = replace(DESIGNS[PAIRED[0]], people=48)
 # Each design's quantities: the path to one in a summary, and its true value.
 TRUTHS = {
     "schedule": {
@@ -68,18 +71,19 @@ def _coverage(outcomes: list[Outcome]) -> str:
     return table(["design", "converged", "quantity", "95% interval holds the truth"], rows)
 
 
-def _pairing(outcomes: list[Outcome]) -> list[str]:
+def _pairing(outcomes: list[Outcome], design: str) -> list[str]:
     widths = {
         (outcome["seed"], outcome["linked"]): (gap := _at(outcome, ("differences", 0, "p")))["high"] - gap["low"]
         for outcome in outcomes
-        if outcome["design"] == "same people"
+        if outcome["design"] == design
     }
     ratios = [widths[seed, True] / x for (seed, linked), x in widths.items() if not linked and (seed, True) in widths]
     if not ratios:
         return []
     return [
-        f"With the people linked, the interval of the difference is {statistics.median(ratios):.2f} of its width with "
-        f"them unlinked (median of {len(ratios)} studies; {min(ratios):.2f} to {max(ratios):.2f})."
+        f"With {DESIGNS[design].people} people linked, the interval of the difference is "
+        f"{statistics.median(ratios):.2f} of its width with them unlinked "
+        f"(median of {len(ratios)} studies; {min(ratios):.2f} to {max(ratios):.2f})."
     ]
 
 
@@ -95,10 +99,10 @@ def main() -> None:
         for seed in range(args.studies)
         for design in args.designs
         for linked in (True, False)
-        if linked or (design == "same people" and seed < args.unlinked)
+        if (linked and design in TRUTHS) or (design in PAIRED and seed < args.unlinked)
     ]
     outcomes = long_runs.run(analyse, jobs, args)
-    publish("designs", _coverage(outcomes), *_pairing(outcomes))
+    publish("designs", _coverage(outcomes), *(line for design in PAIRED for line in _pairing(outcomes, design)))
 
 
 if __name__ == "__main__":

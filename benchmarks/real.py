@@ -29,9 +29,7 @@ def analyse(job: Job) -> Outcome:
     if job["kind"] == "real":
         study = real_study(folder, job["name"])
     else:
-        study, forced, onset = placebo(
-            folder, job["name"], job["seed"], job["kind"] == "pushed", job["kind"] == "scheduled"
-        )
+        study, forced, onset = placebo(folder, job["name"], job["seed"], job["kind"])
         truth = {"forced": forced.tolist(), "onset": onset}
     began = time.perf_counter(), time.process_time()
     result = inference.infer(study, seed=job["seed"], max_draws=job["max_draws"])
@@ -117,7 +115,9 @@ def _designed(real: list[Outcome]) -> str:
     return table(["study", "seed", "verdict", "found", "sweeps a chain", "processor s"], rows)
 
 
-def _scores(real: list[Outcome], placebos: list[Outcome], pushed: list[Outcome], scheduled: list[Outcome]) -> str:
+def _scores(real: list[Outcome], *cut: list[Outcome]) -> str:
+    placebos, pushed, scheduled, stirred = cut
+
     def count(outcomes: list[Outcome], holds: object) -> str:
         return share(sum(map(holds, outcomes)), len(outcomes))
 
@@ -138,7 +138,7 @@ def _scores(real: list[Outcome], placebos: list[Outcome], pushed: list[Outcome],
         ["Real studies that did not converge", count(real, says("not converged")), ""],
         [
             "Placebo studies that did not, pushed or not",
-            count(placebos + pushed + scheduled, says("not converged")),
+            count(placebos + pushed + scheduled + stirred, says("not converged")),
             "",
         ],
         ["Known pushes found, with their sign and onset", count(known, _found), count(known, _step_found)],
@@ -148,6 +148,7 @@ def _scores(real: list[Outcome], placebos: list[Outcome], pushed: list[Outcome],
         ["Placebo studies called `forcing`", count(placebos, says("forcing")), count(placebos, alarm)],
         ["Their people with `prob_forced` above 0.9", share((probs > 0.9).sum(), len(probs)), ""],
         ["Placebo studies with an idle schedule called `forcing`", count(scheduled, says("forcing")), ""],
+        ["Added jumps both ways called `forcing`", count(stirred, says("forcing")), count(stirred, alarm)],
         ["Added pushes called `forcing`", count(pushed, says("forcing")), count(pushed, alarm)],
         ["Their onset inside its 95% interval", count(pushed, holds_onset), ""],
         [f"Processor seconds for {len(eleven)} of the 11 studies", f"{sum(o['processor'] for o in eleven):.0f}", ""],
@@ -163,6 +164,7 @@ def main() -> None:
     options.add_argument("--placebos", type=int, default=102, help="placebo studies without a push")
     options.add_argument("--pushed", type=int, default=60, help="and with one")
     options.add_argument("--scheduled", type=int, default=102, help="and with a schedule that did nothing")
+    options.add_argument("--stirred", type=int, default=30, help="and with jumps both ways at one time")
     options.add_argument("--max-draws", type=int, default=50_000, help="less than the default only stops a run sooner")
     options.add_argument(
         "--studies", nargs="*", choices=STUDIES | DESIGNED, default=[*STUDIES, *DESIGNED], metavar="NAME"
@@ -174,7 +176,7 @@ def main() -> None:
         for name in args.studies
         if name in STUDIES or seed == 0
     ]
-    counts = {"placebo": args.placebos, "pushed": args.pushed, "scheduled": args.scheduled}
+    counts = {"placebo": args.placebos, "pushed": args.pushed, "scheduled": args.scheduled, "stirred": args.stirred}
     cut = [
         {"kind": kind, "name": list(SOURCES)[seed % len(SOURCES)], "seed": seed}
         for seed in range(max(counts.values()))
@@ -184,14 +186,14 @@ def main() -> None:
     outcomes = long_runs.run(
         analyse, [job | {"data": str(args.data.resolve()), "max_draws": args.max_draws} for job in real + cut], args
     )
-    real, placebos, pushed, scheduled = ([o for o in outcomes if o["kind"] == kind] for kind in ("real", *counts))
+    real, placebos, pushed, *others = ([o for o in outcomes if o["kind"] == kind] for kind in ("real", *counts))
     people = [pd.DataFrame({x: o[x] for x in ("prob", "forced")}) for o in pushed if _verdict(o) == "forcing"]
     publish(
         "real",
         machine(),
         _studies(real),
         _designed([o for o in real if o["name"] in DESIGNED]),
-        _scores([o for o in real if o["name"] in STUDIES], placebos, pushed, scheduled),
+        _scores([o for o in real if o["name"] in STUDIES], placebos, pushed, *others),
         *([reliability(pd.concat(people))] if people else []),
     )
 

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,8 @@ SOURCES = {
 PEOPLE, REPORTS, WARM_UP_TRIALS = 48, 16, 20
 PREVALENCES = (0.3, 0.5, 0.7, 0.9)
 
+Kind = Literal["placebo", "pushed", "stirred", "scheduled"]
+
 
 def real_study(folder: Path, name: str) -> eoc_jax.Study:
     """One of `STUDIES` or of `DESIGNED`."""
@@ -58,14 +60,14 @@ def real_study(folder: Path, name: str) -> eoc_jax.Study:
     return eoc_jax.read_study(table.filter(["participant", "group", "time", "confidence"]), scale=STUDIES[name].scale)
 
 
-def placebo(
-    folder: Path, source: str, seed: int, pushed: bool, scheduled: bool = False
-) -> tuple[eoc_jax.Study, np.ndarray, float]:
+def placebo(folder: Path, source: str, seed: int, kind: Kind = "placebo") -> tuple[eoc_jax.Study, np.ndarray, float]:
     """Each person's ratings from a random place in their run, so that nothing is shared in time.
 
-    If `pushed`, some are lowered from one report on. Returns the study, who was, and the middle of the gap before it.
+    If `pushed`, some are lowered from one report on. If `stirred`, each of those is lowered or raised, as a coin falls.
     If `scheduled`, the study claims a forcing in two of four blocks, in every other study in each person's own order.
+    Returns the study, who was moved, and the middle of the gap before that report.
     """
+    pushed, scheduled = kind in ("pushed", "stirred"), kind == "scheduled"
     rng, (scale, pushes) = np.random.default_rng([seed, pushed]), SOURCES[source]
     table = pd.read_csv(folder / "studies" / f"{source}.csv").dropna().sort_values("time", kind="stable")
     runs = [run.to_numpy(float)[WARM_UP_TRIALS:] for _, run in table.groupby("participant")["confidence"]]
@@ -74,7 +76,8 @@ def placebo(
     ratings = np.array([run[rng.integers(len(run) - REPORTS + 1) :][:REPORTS] for run in chosen])
     time, onset = np.arange(1, REPORTS + 1), rng.integers(5, 12) + 0.5
     forced = rng.random(PEOPLE) < pushed * rng.choice(PREVALENCES)
-    ratings = np.clip(ratings - rng.choice(pushes) * forced[:, None] * (time > onset), *scale).round(9)
+    push = rng.choice(pushes) * forced * (rng.choice([-1, 1], PEOPLE) if kind == "stirred" else 1)
+    ratings = np.clip(ratings - push[:, None] * (time > onset), *scale).round(9)
     rows = {
         "participant": np.repeat(np.arange(PEOPLE), REPORTS),
         "time": np.tile(time, PEOPLE),

@@ -5,7 +5,7 @@ from typing import Any
 from eoc_cli.pages.page import render
 from eoc_cli.saved import Run
 from inference import Result
-from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
 from inference.results.result import group_of
 from inference.results.wording import listed
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
@@ -48,6 +48,7 @@ def write(run: Run) -> dict[str, Any]:
         methods={each.get("bayes_factor_method") for each in weighed},
         bounded=any(each.get("bayes_factor_is_lower_bound") for each in weighed),
         freedom=DEGREES_OF_FREEDOM,
+        slips=f"{SLIP_CHANCE:.1%} of ratings taken as slips with {SLIP_FACTOR:g} times that noise",
         listed=listed,
         rhat_limit=RHAT_LIMIT,
         ess_floor=ESS_FLOOR,
@@ -58,4 +59,6 @@ def write(run: Run) -> dict[str, Any]:
 def _model(result: Result) -> str:
     """Which of the package's models made a result, told by what it saved."""
     posterior = group_of(result, "posterior")
-    return "first" if "shift_size" not in posterior else "second" if "wild_chance" in posterior else "current"
+    if "shift_size" not in posterior or "wild_chance" in posterior:
+        return "second" if "shift_size" in posterior else "first"
+    return "third" if result.provenance["versions"].get("model") == "3" else "current"

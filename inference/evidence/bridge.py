@@ -12,7 +12,7 @@ from inference.evidence.gains import Weights
 METHOD = "bridge sampling"
 BEYOND_DOUBT = 1000.0  # More draws would not change what so large a factor says.
 _FEWEST_SHARED = 8  # Draws in which the two sides must overlap.
-_LARGEST_ERROR = 0.5
+LARGEST_ERROR = 0.5
 _ONE_IN = 40  # For each of two bounds, so that the greater is too high at most one time in twenty.
 
 
@@ -39,6 +39,6 @@ def combine(with_forcing: Weights, without: Weights) -> BayesFactor | None:
         sides = shares(log_factor)
         if sides[0].sum() >= _FEWEST_SHARED:
             error = math.sqrt(sum(x.var() / x.mean() ** 2 / float(arviz_compat.ess(x, "mean")) for x in sides))
-            if error <= _LARGEST_ERROR:
+            if error <= LARGEST_ERROR:
                 return BayesFactor(math.exp(log_factor), error * math.exp(log_factor), METHOD)
     return None

@@ -2,9 +2,11 @@
 
 The two share everything but the forcing. Give each draw several forcings from a mixture that is fitted to the
 posterior, its own among them if it has one, and both models live on one space. The ratio of their densities there is
-the mean of those forcings' importance weights.
+the mean of those forcings' importance weights. A few other parameters lie far apart in the two: a stir stands in for a
+forcing that is taken away. Each model has its own values of those, and the other's come from a mixture too.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -25,13 +27,14 @@ from inference.sampling.workers import over_draws
 METHOD = "importance sampling"
 TRIES = 12
 _COMMON = ("linger", "width", "p_variation", "p_sd", "p_effect", "probit_effect")
+_RESPONSE = ("relaxation_time_pop", "onset_sd")
 
 Points = Float[np.ndarray, "*draws population"]
 Weights = Float[np.ndarray, "chain draw"]
 
 
 class Offer(NamedTuple):
-    """The forcings that are tried: the conditions in question, their entries of the population, and a mixture."""
+    """What is tried: the conditions in question, their entries of the population, and a mixture."""
 
     asked: Float[np.ndarray, " conditions"]
     rows: Int[np.ndarray, " size"]
@@ -45,25 +48,40 @@ class Offer(NamedTuple):
         return 0.5 * (np.linalg.slogdet(precision)[1] - square) - self.mixture.log_density(points)
 
 
-def offer_of(draws: Points, asked: Float[np.ndarray, " conditions"], prior: Prior, rng: np.random.Generator) -> Offer:
-    """From draws of the posterior."""
-    own = [entries[np.resize(asked > 0, len(entries))] for entries in map(prior.free, READING)]
-    rows = np.concatenate([*own, prior.free(*_COMMON * bool(asked.all()))])
+def forcing_of(asked: Float[np.ndarray, " conditions"]) -> tuple[str, ...]:
+    """The parameters that make up the forcing in question."""
+    return READING + _COMMON * bool(asked.all())
+
+
+def kept_apart(asked: Float[np.ndarray, " conditions"]) -> tuple[str, ...]:
+    """The parameters that each model has its own values of."""
+    return ("m_pop", "stir_chance", *_RESPONSE * bool(asked.all()))
+
+
+def offer_of(
+    draws: Points, names: Sequence[str], asked: Float[np.ndarray, " conditions"], prior: Prior, rng: np.random.Generator
+) -> Offer:
+    """For these parameters, in the `asked` conditions, from draws of either model."""
+    parts = {name: prior.free(name) for name in names}
+    rows = np.concatenate([x[np.resize(asked > 0, len(x))] if name in READING else x for name, x in parts.items()])
     return Offer(asked, rows, fit_mixture(np.concatenate(draws), rows, np.linalg.inv(prior.precision), rng))
 
 
 def log_weights(
-    states: State, has_forcing: bool, offer: Offer, data: Data, prior: Prior, rng: np.random.Generator
+    states: State, has_forcing: bool, offer: Offer, apart: Offer, data: Data, prior: Prior, rng: np.random.Generator
 ) -> Weights:
-    """The log of that ratio, for states with the axes `(chain, draw, ...)`."""
+    """The log of that ratio, for states with the axes `(chain, draw, ...)`. `apart` is fitted without forcing."""
     own = states.population.astype(float)[..., None, :]
-    tried = np.repeat(own, TRIES, axis=-2)
+    tried, unforced = np.repeat(own, TRIES, axis=-2), own.copy()
     tried[..., has_forcing:, offer.rows] = offer.mixture.draw(tried.shape[:-1], rng)[..., has_forcing:, offer.rows]
+    if has_forcing:
+        unforced[..., apart.rows] = apart.mixture.draw(own.shape[:-1], rng)[..., apart.rows]
     without = prior.allowed * (1 - offer.asked)
     allowed = np.array([prior.allowed if has_forcing else without, without, *[prior.allowed] * TRIES])
-    found = over_draws(_densities, (states, np.concatenate([own, own, tried], -2)), allowed, data, prior, batch=20)
+    found = over_draws(_densities, (states, np.concatenate([own, unforced, tried], -2)), allowed, data, prior, batch=20)
     gains = np.nan_to_num(found[..., 2:] - found[..., 1:2].astype(float), nan=-np.inf)
-    return logsumexp(gains + offer.log_weight(tried, prior), axis=-1) - np.log(TRIES)
+    gains += offer.log_weight(tried, prior) - apart.log_weight(unforced, prior)
+    return logsumexp(gains, axis=-1) - np.log(TRIES)
 
 
 @compiled
@@ -77,13 +95,13 @@ def _densities(
         frames = shared.frames_of(now)
         stage = cases.stage_of(now, frames, shared.information_of(frames[0]))
 
-        def step(own_answer: Array, turn: tuple) -> tuple[Array, Array]:
+        def step(own_push: Array, turn: tuple) -> tuple[Array, Array]:
             first, point, allowed = turn
             new, each = Reading(state._replace(population=point), data, prior), now.of_series(allowed)
-            found, answer = cases.weigh(new, each, stage, lambda answer: ~first * (answer - own_answer))
-            own_answer = jnp.where(first, answer, own_answer)
-            return own_answer, cases.log_density(found, new, each).sum() + shared.given_way(now, answer - own_answer)[1]
+            found, push, moved = cases.weigh(new, each, stage, lambda x: ~first * cases.answer_to(x - own_push, stage))
+            density = cases.log_density(found, new, each).sum() + shared.given_way(now, moved)[1]
+            return jnp.where(first, push, own_push), density
 
-        return jax.lax.scan(step, jnp.zeros_like(state.shared), (jnp.arange(len(allowed)) == 0, draw[1], allowed))[1]
+        return jax.lax.scan(step, jnp.zeros_like(stage.left[0]), (jnp.arange(len(allowed)) == 0, draw[1], allowed))[1]
 
     return jax.lax.map(of_draw, draws)

@@ -1,6 +1,7 @@
 """Weighs the model against the one without forcing, by whichever method the strength of the evidence allows."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from eoc_jax.progress import Progress
 from inference import arviz_compat
 from inference.evidence import annealing, bridge, gains, savage_dickey
-from inference.evidence.factor import LARGEST, BayesFactor
+from inference.evidence.factor import FORCING_ABOVE, LARGEST, BayesFactor
 from inference.evidence.savage_dickey import Terms
 from inference.evidence.sensitivity import under_other_priors
 from inference.model.data import Data
@@ -20,7 +21,9 @@ from inference.sampling.convergence import Run
 from inference.sampling.state import State
 
 _SETTLING = 60  # Sweeps in which the chains forget the forcing.
-_ROUNDS, _DRAWS, _APART = 4, 40, 2  # Without forcing: the most rounds, a chain's draws in each, and sweeps between.
+_DRAWS, _APART = 40, 2  # A chain's draws of either model in each round, and the sweeps between them.
+_ROUNDS, _MOST_ROUNDS = 5, 25  # The further ones are made only while the verdict is in doubt.
+_MOST_ANNEALINGS = 12
 _ENOUGH = 0.2  # A relative error.
 
 
@@ -62,26 +65,48 @@ def against_unforced(
 ) -> tuple[BayesFactor, gains.Points]:
     """Sample the model in which these conditions are not forced. Also returns its draws of the population."""
     # The offer is fitted to one half of each chain and tried on the other, or it would flatter the draws.
-    count = states.population.shape[1]
-    offer = gains.offer_of(states.population[:, : count // 2], asked, prior, rng)
-    unforced = sampler.restricted(prior.allowed * (1 - asked), jax.tree.map(lambda x: x[:, -1], states))
+    count, forcing, names = states.population.shape[1], gains.forcing_of(asked), gains.kept_apart(asked)
+    earlier, last = states.population[:, : count // 2], jax.tree.map(lambda x: x[:, -1], states)
+    offer = gains.offer_of(earlier, forcing + names, asked, prior, rng)
+    forced, unforced = (sampler.restricted(prior.allowed * x, last) for x in (1, 1 - asked))
     unforced.draw(1, _SETTLING)
-    later = np.linspace(count // 2, count - 1, _ROUNDS * _DRAWS).astype(int)
-    populations, without, with_forcing = [], [], np.empty((len(states.population), 0))
-    for turn in range(_ROUNDS):
+    settled = unforced.draw(_DRAWS, 1).state.population
+    apart = gains.offer_of(settled, names, asked, prior, rng)
+    later = np.linspace(count // 2, count - 1, _ROUNDS * _DRAWS).astype(int).reshape(-1, _ROUNDS).T
+
+    @functools.cache
+    def growing() -> tuple[gains.Offer, gains.Offer]:
+        onset = gains.offer_of(settled, ["m_pop"], asked, prior, rng)
+        return gains.offer_of(earlier, forcing, asked, prior, rng), onset
+
+    populations, without, with_forcing, places, grown = [], [], [], [], []
+    for turn in range(_MOST_ROUNDS):
         drawn = unforced.draw(_DRAWS, _APART).state
         populations.append(drawn.population)
-        without.append(gains.log_weights(drawn, False, offer, data, prior, rng))
-        # A bound that was drawn until it pleased would guarantee nothing, so both come from the first round alone.
+        without.append(gains.log_weights(drawn, False, offer, apart, data, prior, rng))
         if turn == 0 and (factor := bridge.bound(without[0], gains.METHOD)).value >= LARGEST:
             break
-        forced = jax.tree.map(lambda x: x[:, later[turn::_ROUNDS]], states)  # noqa: B023
-        with_forcing = np.hstack([with_forcing, gains.log_weights(forced, True, offer, data, prior, rng)])
-        in_order = np.argsort(later.reshape(-1, _ROUNDS).T[: turn + 1], axis=None, kind="stable")
-        factor = bridge.combine(with_forcing[:, in_order], np.hstack(without)) or factor
-        if turn == 0 and factor.error is None:
-            annealed = bridge.bound(annealing.log_weights(unforced, offer, data, prior, rng), annealing.METHOD)
-            factor = max(factor, annealed, key=lambda bound: bound.value)
-        if factor.value > bridge.BEYOND_DOUBT or (factor.error and factor.error <= _ENOUGH * factor.value):
+        if turn < _ROUNDS:
+            places.append(later[turn])
+            drawn = jax.tree.map(lambda x: x[:, places[-1]], states)
+        else:
+            places.append(count + turn * _DRAWS + np.arange(_DRAWS))
+            drawn = forced.draw(_DRAWS, _APART).state
+        with_forcing.append(gains.log_weights(drawn, True, offer, apart, data, prior, rng))
+        in_order = np.hstack(with_forcing)[:, np.argsort(places, axis=None, kind="stable")]
+        factor = bridge.combine(in_order, np.hstack(without)) or factor
+        in_doubt = factor.error is not None or factor.value <= (FORCING_ABOVE if turn else bridge.BEYOND_DOUBT)
+        if factor.method != bridge.METHOD and in_doubt and len(grown) < _MOST_ANNEALINGS:
+            grown.append(annealing.log_weights(unforced, *growing(), data, prior, rng))
+            factor = annealing.improved(factor, np.hstack(grown))
+        if _is_enough(factor, turn + 1):
             break
     return factor, np.hstack(populations)
+
+
+def _is_enough(factor: BayesFactor, rounds: int) -> bool:
+    if factor.error is None:
+        return factor.value > (FORCING_ABOVE if rounds >= _ROUNDS else bridge.BEYOND_DOUBT)
+    error = factor.error / factor.value
+    is_clear = abs(math.log(factor.value / FORCING_ABOVE)) > 2 * error
+    return error <= _ENOUGH or factor.value > bridge.BEYOND_DOUBT or (is_clear and rounds >= _ROUNDS)

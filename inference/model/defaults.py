@@ -201,6 +201,8 @@ def _fixed(prepared: Prepared, priors: Priors, structure: Structure) -> dict[str
         fixed |= {"duration_pop": 0.0, "end_sd": _NOTHING}
     if prepared.study.schedule or structure.end == math.inf:
         fixed["linger"] = _NOTHING
+    if prepared.study.schedule:
+        fixed["stir_chance"] = _NOTHING
     if not structure.split_damping:
         fixed["damping_contrast"] = 0.0
     if not prepared.data.groups:

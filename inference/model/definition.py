@@ -116,12 +116,13 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
             return own + p * equations.scheduled_push(study.time, shape, kick_ratio, schedule, width)
         return own + p * equations.push(study.time, shape, kick_ratio, linger, study.span, width)
 
-    # Each person's habits: noise, drift, and perhaps a shift of their own.
+    # Each person's habits: noise, drift, and perhaps a shift of their own. The onset may stir them into it.
     noise_pop, noise_sd, drift_share_pop = site("noise_pop"), site("noise_sd"), site("drift_share_pop")
     drift_time, shift_chance, shift_size = site("drift_time"), site("shift_chance"), site("shift_size")
+    stirred = equations.stirred(site("stir_chance"), typical_m, study.time, study.span)
     with people:
         unrest, drift_share = site("unrest", noise_pop, noise_sd), site("drift_share", drift_share_pop)
-        when = Choice(equations.shift_odds(shift_chance, study.later).T)
+        when = Choice(equations.shift_odds(shift_chance, study.later, stirred).T)
         shift_at, shift = numpyro.sample("shift_at", when, obs=unknown), site("shift", spread=shift_size)
         with plate("slot", len(study.time)):
             drift_shock = numpyro.sample("drift_shock", Normal())

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float, Int
 from numpyro.distributions import constraints
 
-from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
 from inference.model.links import Values
 from inference.model.scale import Scale
 
@@ -59,7 +59,7 @@ class Hidden(NamedTuple):
 
 
 class Ratings(dist.Distribution):
-    """Each rating is its person's course, their shift once they have made it, and Student's t noise, as reported.
+    """Each rating is its person's course, their shift once they have made it, and noise, as reported.
 
     `course` holds everyone's if unforced and if forced, and `forced` the probability of each. `shift_at` holds that of
     no shift, and of a shift just before each later slot. Where these are not all 0 or 1, a rating's probability is
@@ -86,12 +86,13 @@ class Ratings(dist.Distribution):
         super().__init__(jnp.shape(cells[0]), validate_args=False)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        keys, people = jax.random.split(key, 3), sample_shape + self.noise.shape
+        keys, people = jax.random.split(key, 4), sample_shape + self.noise.shape
         forced, shift_at = (
             jax.random.categorical(key, _log(x).T, shape=people)
             for key, x in zip(keys, (self.forced, self.shift_at), strict=False)
         )
         error = jax.random.t(keys[2], DEGREES_OF_FREEDOM, sample_shape + self.batch_shape)
+        error *= jnp.where(jax.random.bernoulli(keys[3], SLIP_CHANCE, error.shape), SLIP_FACTOR, 1.0)
         return self.scale.reported(self._mean(forced, shift_at) + self.noise[self.cells[1]] * error)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
@@ -106,7 +107,7 @@ class Ratings(dist.Distribution):
 
     def sample_hidden(self, key: Any, value: Float[Array, " reports"]) -> Hidden:
         """Given the ratings."""
-        keys, (level, shifted, before) = jax.random.split(key, 4), self._running(value)
+        keys, (level, shifted, before) = jax.random.split(key, 5), self._running(value)
         cases = (before + shifted[:, -1:]).at[:, 0].set(_log(self.shift_at[0]) + level[:, -1])
         each = jax.nn.logsumexp(cases, axis=1)
         prob_forced = jax.nn.softmax(each + _log(self.forced), axis=0)[1]
@@ -115,15 +116,16 @@ class Ratings(dist.Distribution):
 
         mean = self._mean(forced, shift_at)
         low, high, scale = self._standard_bounds(value, mean)
-        rank = jax.random.uniform(keys[2], value.shape, minval=student_cdf(low), maxval=student_cdf(high))
+        rank = jax.random.uniform(keys[2], value.shape, minval=noise_cdf(low), maxval=noise_cdf(high))
 
         def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
             middle = (ends[0] + ends[1]) / 2
-            short = student_cdf(middle) < rank
+            short = noise_cdf(middle) < rank
             return jnp.where(short, middle, ends[0]), jnp.where(short, ends[1], middle)
 
         error = jax.lax.fori_loop(0, 32, halve, (low, high))[0]
-        wildness = (DEGREES_OF_FREEDOM + error**2) / jax.random.chisquare(keys[3], DEGREES_OF_FREEDOM + 1, value.shape)
+        chi_squared = jax.random.chisquare(keys[3], DEGREES_OF_FREEDOM + 1, value.shape)
+        wildness = wildness_given(error, chi_squared, jax.random.uniform(keys[4], value.shape))
         return Hidden(forced, shift_at, mean + scale * error, wildness, each[1] - each[0], prob_forced)
 
     def _mean(self, forced: Array, shift_at: Array) -> Array:
@@ -136,7 +138,7 @@ class Ratings(dist.Distribution):
         """The log probability of the ratings so far, unshifted and shifted, and what a shift in each slot adds."""
         course = self.course[:, *self.cells]
         low, high, _ = self._standard_bounds(value, jnp.stack([course, course + self.shift[self.cells[1]]]))
-        each = jnp.log(jnp.maximum(student_cdf(high) - student_cdf(low), _TINY))
+        each = jnp.log(jnp.maximum(noise_cdf(high) - noise_cdf(low), _TINY))
         grids = jnp.zeros((2, *self.course.shape), each.dtype).at[:, :, *self.cells].set(each)
         level, shifted = grids.cumsum(2)
         return level, shifted, _log(self.shift_at) + (level - grids[0]) - (shifted - grids[1])
@@ -150,6 +152,26 @@ class Ratings(dist.Distribution):
         scale = jnp.where(below + above > 2 * mean, -1, 1) * self.noise[self.cells[1]]
         ends = (below - mean) / scale, (above - mean) / scale
         return jnp.minimum(*ends), jnp.maximum(*ends), scale
+
+
+def noise_cdf(x: Values) -> Values:
+    """Of report noise, in units of its scale: Student's t, and now and then a slip."""
+    return (1 - SLIP_CHANCE) * student_cdf(x) + SLIP_CHANCE * student_cdf(x / SLIP_FACTOR)
+
+
+def wildness_given(error: Values, chi_squared: Values, uniform: Values) -> Values:
+    """A draw of the factor on the variance of a normal that gave this noise. `chi_squared` has one more degree."""
+    usual, slipped = DEGREES_OF_FREEDOM + error**2, DEGREES_OF_FREEDOM * SLIP_FACTOR**2 + error**2
+    ratio = SLIP_FACTOR**2 * usual / slipped
+    odds = SLIP_CHANCE / (1 - SLIP_CHANCE) / SLIP_FACTOR * ratio ** (DEGREES_OF_FREEDOM // 2) * jnp.sqrt(ratio)
+    return jnp.where(uniform * (1 + odds) < odds, slipped, usual) / chi_squared
+
+
+def log_density_of_wildness(log_wildness: Values) -> Values:
+    """The prior density of its logarithm, up to a constant."""
+    half, relative = DEGREES_OF_FREEDOM / 2, (log_wildness, log_wildness - 2 * math.log(SLIP_FACTOR))
+    usual, slipped = (-half * (x + jnp.exp(-x)) for x in relative)
+    return jnp.logaddexp(usual, slipped + math.log(SLIP_CHANCE / (1 - SLIP_CHANCE)))
 
 
 def student_cdf(x: Values) -> Values:

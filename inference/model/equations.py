@@ -12,11 +12,13 @@ from eoc_jax.numerics import sincos
 from inference.model.links import Scalar, Values
 
 DEGREES_OF_FREEDOM = 12  # Of report noise. It must be even, for its distribution function to be a polynomial.
+SLIP_CHANCE, SLIP_FACTOR = 0.003, 6.0  # So many ratings are slips, whose noise is so many times the usual.
 PRACTICE_TERMS = 2
 COURSE_TERMS = 5
 GROUP_WAVES = 6
 FADING_TIME = 0.2  # In spans.
 _PRACTICE_TIME = 0.15
+_HAIR = 1e-5  # A report at a stated onset comes before it, however both are rounded.
 
 Grid = Float[Array, "slots people"]
 
@@ -100,9 +102,17 @@ def wander(shock: Grid, memory: Grid, scan: Callable = jax.lax.scan) -> Grid:
     return scan(step, 0 * memory[0] * shock[0], (memory.at[0].set(0.0), shock))[1]
 
 
-def shift_odds(chance: Scalar, later: Bool[Any, "slots people"]) -> Grid:
+def stirred(chance: Scalar, onset: Values, time: Grid, span: Scalar) -> Grid:
+    """The chance that the onset stirs a person into a shift. It is 0 but in the slot of their first report after it."""
+    after = time > onset + _HAIR * span
+    return jnp.where(after & ~jnp.concatenate([after[:1], after[:-1]]), chance, 0.0)
+
+
+def shift_odds(chance: Scalar, later: Bool[Any, "slots people"], stirred: Grid) -> Grid:
     """The chance of no own shift, in the first slot, and of one just before each of a person's later reports."""
-    return jnp.where(jnp.arange(len(later))[:, None] == 0, 1 - chance, later * (chance / jnp.maximum(later.sum(0), 1)))
+    first = jnp.arange(len(later))[:, None] == 0
+    at_any_time = jnp.where(first, 1 - chance, later * (chance / jnp.maximum(later.sum(0), 1)))
+    return stirred + (1 - stirred.sum(0)) * at_any_time
 
 
 def stretch(*variances: Values) -> Values:

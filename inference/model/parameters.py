@@ -95,6 +95,7 @@ HABITS = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("drift_time", "population", positive, log(0.3), 0.8, "duration", "how long drift is remembered", "drift_time"),
     ("shift_chance", "population", share, -0.3, 0.6, None, "chance that a person makes a shift of their own"),
     ("shift_size", "population", positive, log(0.2), 0.35, "points", "standard deviation of an own shift"),
+    ("stir_chance", "population", share, -5.0, 3.0, None, "chance of an own shift, up or down, at the typical onset"),
     ("item_sd", "population", positive, log(0.01), 1.0, "points", "standard deviation of the items' effects"),
     ("course_sd", "population", positive, log(0.012), 0.9, "points", "amplitude of the shared course"),
     ("group_drift", "population", positive, log(0.025), 1.0, "points",

@@ -15,6 +15,7 @@ from inference.results.tables import UNSEEN, series_table
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
 FEW_PEOPLE = 10
+_MANY_STIRRED = 0.1
 
 
 def cautions(
@@ -28,7 +29,7 @@ def cautions(
     found = {
         "convergence": _about_convergence(summary, evidence and evidence.factor, divergences),
         "priors": _about_priors(summary, groups) if evidence else [],
-        "fit": _about_fit(summary, prepared),
+        "fit": _about_fit(summary, prepared) + _about_stir(groups["posterior"]),
         "data": _about_data(summary, groups["posterior"], prepared),
         "other parameters": _about_others(groups["posterior"]),
     }
@@ -108,6 +109,16 @@ def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
             "and p is a change in what people would rate if the scale went on."
         )
     return texts
+
+
+def _about_stir(posterior: xr.Dataset) -> list[str]:
+    if "stir_chance" not in posterior or (posterior["stir_chance"] > _MANY_STIRRED).mean() < 0.9:
+        return []
+    return [
+        f"About {float(posterior['stir_chance'].median()):.0%} of people shifted at one time, some up and some down. "
+        "That is not counted as forcing, which has one direction. If you expect opposite responses, say who should "
+        "go which way with a condition or a covariate."
+    ]
 
 
 def _about_data(summary: dict[str, Any], posterior: xr.Dataset, prepared: Prepared) -> list[str]:

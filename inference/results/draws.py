@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.special import softmax
 
 from eoc_jax.xla import compiled, stored, tight_scan
 from inference.evidence.savage_dickey import Terms, terms_of
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
-from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.model.distributions import log_density_of_wildness
+from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
 from inference.model.links import normal_cdf
 from inference.model.parameters import names
 from inference.sampling import curves, ratings
@@ -25,10 +25,7 @@ from inference.sampling.workers import over_draws
 
 HEADLINE = ("prevalence", "p_pop", "m_pop", "n_pop")
 
-# Student's t as a mixture of normals, by the trapezoid rule in the log of their precision.
-_LOG_PRECISION = np.arange(-4.4, 1.2, 0.6)
-_WILDNESS = np.exp(-_LOG_PRECISION, dtype=np.float32)
-_WILDNESS_WEIGHT = softmax(DEGREES_OF_FREEDOM / 2 * (_LOG_PRECISION - np.exp(_LOG_PRECISION))).astype(np.float32)
+_LOG_WILDNESS = np.arange(-1.0, 7.0, 0.6, dtype=np.float32)  # The noise as a mixture of normals, by the trapezoid rule.
 
 
 class Described(NamedTuple):
@@ -143,7 +140,7 @@ def _population(now: Reading) -> dict[str, Array]:
 def _describe_all(draws: tuple[Draw, Array], imagined: bool, data: Data, prior: Prior) -> Described:
     def one(pair: tuple[Draw, Array]) -> Described:
         draw, cells = pair[0], data.mask.size
-        dice = roll(jax.random.wrap_key_data(pair[1], impl="rbg"), 3 * cells, 2 * len(data.real))
+        dice = roll(jax.random.wrap_key_data(pair[1], impl="rbg"), 3 * cells, cells + 2 * len(data.real))
         made_up = _imagine(draw, Reading(draw.state, data, prior), dice)
         draw = jax.tree.map(lambda a, b: a if a is b else jnp.where(imagined, a, b), made_up, draw)
         return _describe(draw, Reading(draw.state, data, prior), dice)
@@ -153,7 +150,7 @@ def _describe_all(draws: tuple[Draw, Array], imagined: bool, data: Data, prior: 
 
 def _imagine(draw: Draw, now: Reading, dice: Dice) -> Draw:
     chance = now.of_series(now.prior.allowed) * normal_cdf(now.probit())
-    running = jnp.tri(len(now.data.later)) @ equations.shift_odds(now.pop["shift_chance"], now.data.later)
+    running = jnp.tri(len(now.data.later)) @ now.shift_odds()
     shift_at = (running[:-1] < dice.uniform(len(chance)) * running[-1]).sum(0)
     state = draw.state._replace(forced=dice.uniform(len(chance)) < chance, shift_at=shift_at)
     return draw._replace(state=state, prob_forced=chance)
@@ -174,6 +171,7 @@ def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
     background = stored(background)
 
     wildness = DEGREES_OF_FREEDOM / ratings.nearly_chi_squared(DEGREES_OF_FREEDOM, dice.normal(*grid))
+    wildness *= jnp.where(dice.uniform(*grid) < SLIP_CHANCE, SLIP_FACTOR**2, 1.0)
     fresh = noise.drift * equations.wander(dice.normal(*grid), curves.memory_of(now), tight_scan)
     fresh += noise.report * jnp.sqrt(wildness) * dice.normal(*grid)
     predicted = equations.weighted(amplitudes, free) + sum(background.values()) + fresh
@@ -202,6 +200,7 @@ def _left_out(now: Reading, left: PerReport) -> PerReport:
     precision = jnp.where(now.data.mask, basis.squares()[1], 1.0)
     mean = stored(state.latent - to_spikes(basis.against_steps(residuals[:, 0])) / precision)
     variance = stored(jnp.maximum(1 / precision - scale**2 * state.wildness, 0.0))
-    sds: Float[Array, "nodes slots series"] = jnp.sqrt(variance + scale**2 * _WILDNESS[:, None, None])
+    sds: Float[Array, "nodes slots series"] = jnp.sqrt(variance + scale**2 * np.exp(_LOG_WILDNESS)[:, None, None])
+    weights = stored(jax.nn.softmax(log_density_of_wildness(jnp.asarray(_LOG_WILDNESS))))
     start, stop, _ = ratings.ranks_of(mean, sds, now.data)
-    return jnp.log(stored(jnp.maximum((_WILDNESS_WEIGHT[:, None, None] * (stop - start)).sum(0), ratings.TINY)))
+    return jnp.log(stored(jnp.maximum((weights[:, None, None] * (stop - start)).sum(0), ratings.TINY)))

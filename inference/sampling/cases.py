@@ -13,17 +13,17 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from eoc_jax.xla import stored
-from inference.model import equations
 from inference.model.data import PerReport, PerSeries
 from inference.model.links import normal_cdf
 from inference.sampling import curves
-from inference.sampling.residuals import side_by_side
+from inference.sampling.residuals import Basis, side_by_side
 from inference.sampling.shared import Frame, Square, covariance_of, left_of
 from inference.sampling.state import Normal, Reading
 
 START, PUSH, LEFT = range(3)  # The columns of a `Form`. `LEFT` is what the expected rating leaves of the latent ones.
 
 Shared = Float[Array, " shared"]
+Push = Float[Array, "rows series"]  # Its residual.
 
 
 class Stage(NamedTuple):
@@ -78,37 +78,53 @@ def blank_cases(stage: Stage) -> Cases:
     return Cases([form] * len(stage.frames), each, each)
 
 
-def weigh(now: Reading, allowed: PerSeries, stage: Stage, give_way: Callable[[Shared], Shared]) -> tuple[Cases, Shared]:
+def answer_to(mean_push: Push, stage: Stage) -> Shared:
+    """How the shared terms best make up for this change in the mean rating."""
+    terms = stage.frames[0].terms
+    return stage.covariance @ (terms.reshape(len(terms), -1) @ -stored(mean_push).ravel())
+
+
+def weigh(
+    now: Reading, allowed: PerSeries, stage: Stage, give_way: Callable[[Push], Shared]
+) -> tuple[Cases, Push, Shared]:
     """`allowed` is 0 for a series that cannot be forced.
 
-    The shared terms have a best answer to the mean push, which is returned too. `give_way` maps it to how far they
-    move from where the stage has them.
+    `give_way` maps the mean push to how far the shared terms move from where the stage has them. Both are returned too.
     """
-    shape, strength = curves.shape_of(now, True), stored(now.normal("p"))
-    start = now.pop["start_sd"] * curves.free_curves(shape, now.data)["start"]
-    columns = side_by_side([start, curves.push_of(now, shape)])
+    columns = side_by_side(_start_and_push(now))
     residuals = [frame.basis.residuals(columns) for frame in stage.frames]
-
-    mean_push = stored(stored(allowed * normal_cdf(now.probit()) * strength.centre) * residuals[0][:, PUSH])
-    terms = [frame.terms.reshape(len(frame.terms), -1) for frame in stage.frames]
-    answer = stage.covariance @ (terms[0] @ -mean_push.ravel())
-    moved, forms = give_way(answer), []
-    for frame, own, left, steps, each in zip(stage.frames, residuals, stage.left, stage.steps, terms, strict=True):
-        left = stored((left - (moved @ each).reshape(left.shape))[:, None])
-        forms.append(_form_of(stored(jnp.concatenate([own, left], 1)), steps, frame))
-
-    gain, pull, square = with_push(forms[-1], strength)
-    unforced, forced = _over_shifts(forms[0].shifts[:, LEFT], forms[0].steps, now), _over_shifts(pull, square, now)
-    log_ratio = gain + forced - unforced + (forms[-1].base - forms[0].base)
-    return stored((Cases(forms, forms[0].base + unforced, log_ratio), answer))
+    mean_push = stored(stored(allowed * normal_cdf(now.probit()) * now.normal("p").centre) * residuals[0][:, PUSH])
+    moved, forms = give_way(mean_push), []
+    for frame, own, left, steps in zip(stage.frames, residuals, stage.left, stage.steps, strict=True):
+        left = stored((left - (moved @ frame.terms.reshape(len(moved), -1)).reshape(left.shape))[:, None])
+        forms.append(_form_of(stored(jnp.concatenate([own, left], 1)), steps, frame.basis))
+    return stored((_cases_of(forms, now), mean_push, moved))
 
 
-def _form_of(residuals: Float[Array, "rows 3 series"], steps: PerReport, frame: Frame) -> Form:
+def weigh_afresh(now: Reading, bases: list[Basis]) -> Cases:
+    """With no stage, and with the shared terms as they are."""
+    columns = side_by_side([*_start_and_push(now), now.state.latent - curves.expected(now)])
+    return stored(_cases_of([_form_of(x.residuals(columns), stored(x.squares()[0]), x) for x in bases], now))
+
+
+def _start_and_push(now: Reading) -> list[PerReport]:
+    shape = curves.shape_of(now, True)
+    return [now.pop["start_sd"] * curves.free_curves(shape, now.data)["start"], curves.push_of(now, shape)]
+
+
+def _cases_of(forms: list[Form], now: Reading) -> Cases:
+    (gain, pull, square), odds = with_push(forms[-1], stored(now.normal("p"))), stored(now.shift_odds())
+    unforced = _over_shifts(forms[0].shifts[:, LEFT], forms[0].steps, odds, now)
+    log_ratio = gain + _over_shifts(pull, square, odds, now) - unforced + (forms[-1].base - forms[0].base)
+    return Cases(forms, forms[0].base + unforced, log_ratio)
+
+
+def _form_of(residuals: Float[Array, "rows 3 series"], steps: PerReport, basis: Basis) -> Form:
     among = stored((residuals[:, :, None] * residuals[:, None]).sum(0))
-    shifts, variance = frame.basis.against_steps(residuals), stored(1 / (1 + among[START, START]))
+    shifts, variance = basis.against_steps(residuals), stored(1 / (1 + among[START, START]))
     explained = stored(among[START] * variance * (jnp.arange(3) != START)[:, None])
     among = stored(among - among[:, START, None] * explained)
-    base = frame.basis.log_normaliser + 0.5 * (jnp.log(variance) - among[LEFT, LEFT])
+    base = basis.log_normaliser + 0.5 * (jnp.log(variance) - among[LEFT, LEFT])
     return stored(
         Form(among, shifts - shifts[:, START, None] * explained, steps - shifts[:, START] ** 2 * variance, base)
     )
@@ -128,19 +144,18 @@ def integrate(pull: Array, square: Array, normal: Normal) -> tuple[Array, Array,
     return 0.5 * (centre * (pull + rest) + variance * rest**2 + jnp.log(kept)), centre + variance * rest, variance
 
 
-def shift_weights(pull: PerReport, square: PerReport, now: Reading) -> tuple[PerReport, PerSeries]:
-    """The weight of a shift in each slot, over the exponential of the second result. The first slot is no shift."""
-    later, chance = now.data.later, now.pop["shift_chance"]
-    variance = jnp.where(later, stored(now.pop["shift_size"] ** 2), 0.0)
+def shift_likelihoods(pull: PerReport, square: PerReport, now: Reading) -> tuple[PerReport, PerSeries]:
+    """Of a shift in each slot, over the exponential of the second result. The first slot is no shift."""
+    variance = jnp.where(now.data.later, stored(now.pop["shift_size"] ** 2), 0.0)
     scale = stored(jax.lax.rsqrt(1 + variance * jnp.maximum(square, 0.0)))
     exponent = stored(0.5 * variance * (pull * scale) ** 2)
-    top, odds = stored((exponent.max(0), equations.shift_odds(chance, later)))
-    return stored(odds * scale * jnp.exp(exponent - top)), top
+    top = stored(exponent.max(0))
+    return stored(scale * jnp.exp(exponent - top)), top
 
 
-def _over_shifts(pull: PerReport, square: PerReport, now: Reading) -> PerSeries:
-    weights, top = shift_weights(pull, square, now)
-    return top + jnp.log(weights.sum(0))
+def _over_shifts(pull: PerReport, square: PerReport, odds: PerReport, now: Reading) -> PerSeries:
+    likelihoods, top = shift_likelihoods(pull, square, now)
+    return top + jnp.log((odds * likelihoods).sum(0))
 
 
 def either(ratio: PerSeries, probit: PerSeries, allowed: PerSeries) -> tuple[PerSeries, PerSeries]:

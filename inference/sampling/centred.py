@@ -20,11 +20,11 @@ ROUNDS = 6
 # Each layer proposes and accepts by itself: the parameters that it holds, and those of the population that it moves.
 LAYERS = {
     ("unrest", "drift_share"): ("noise_pop", "noise_sd", "drift_share_pop", "same_noise"),
-    ("relaxation_time", "period", "damping"): ("period_pop", "damping_pop", "same_dynamics"),
+    ("relaxation_time", "period", "damping"): ("period_pop", "damping_pop", "damping_contrast", "same_dynamics"),
     ("start",): ("start_sd",),
     ("swing", "slope"): ("swing_sd",),
     ("trend",): ("trend_sd",),
-    ("shift",): ("shift_size", "shift_chance"),
+    ("shift",): ("shift_size",),
     ("equilibrium",): ("same_level",),
     ("p",): ("same_p",),
     ("m",): ("onset_sd", "m_pop"),
@@ -55,10 +55,13 @@ def recentre(now: Reading, dice: Dice) -> State:
     counts = {"shift": state.shift_at > 0, "p": state.forced, "m": state.forced}
     counted = [stored(jnp.stack([data.real * counts.get(x, 1) for x in own])), *[members.max(1)] * len(groups)]
     held = [stored(jnp.stack([state.own[name] for name in own])), *(state.groups[name] for name in groups)]
-    shifts, series = stored(((data.real * counts["shift"]).sum(), data.real.sum()))
+    moves_onset = entries[:, prior.index("m_pop")].max(1)  # The stir moves with it.
 
     def normals(new: Reading) -> list[Normal]:
         each = {name: new.normal(name) for name in own}
+        if prior.split:
+            apart = (state.forced - 0.5) * new.pop.unlinked("damping_contrast")
+            each["damping"] = each["damping"]._replace(centre=each["damping"].centre + apart)
         if "onset" in groups:
             each["m"] = each["m"]._replace(centre=now.normal("m").centre)
         stacks = (jnp.stack(jnp.broadcast_arrays(*x, jnp.zeros(1))[:-1]) for x in zip(*each.values(), strict=True))
@@ -73,10 +76,8 @@ def recentre(now: Reading, dice: Dice) -> State:
             standard.append(x * ratio + (before.centre - after.centre) / after.spread)
             parts.append(weight * (stored(jnp.log(ratio)) - 0.5 * standard[-1] ** 2))
         each = jnp.concatenate(stored([parts[0].sum(1), *(part.sum()[None] for part in parts[1:])]))
-        chance = new.pop["shift_chance"]
-        each = each.at[own.index("shift")].add(shifts * jnp.log(chance) + (series - shifts) * jnp.log1p(-chance))
         priors = (entries * point * (prior.precision * point).sum(1)).sum(1)
-        return (belongs * stored(each)).sum(1) - 0.5 * priors, standard
+        return (belongs * stored(each)).sum(1) + moves_onset * new.log_shift_odds().sum() - 0.5 * priors, standard
 
     def step(current: tuple, turn: tuple) -> tuple[tuple, None]:
         (point, known, standard), (jump, threshold) = current, turn
@@ -94,7 +95,7 @@ def recentre(now: Reading, dice: Dice) -> State:
     chosen = np.zeros((1 + rounds, len(state.population)), np.float32)  # The first round only weighs the state.
     for rows in layers.values():
         chosen[1 + np.arange(rounds), np.resize(rows, rounds)] = 1
-    lengths = 2 * jax.lax.rsqrt(series) * jnp.exp(0.8 * dice.normal(1 + rounds, 1))
+    lengths = 2 * jax.lax.rsqrt(data.real.sum()) * jnp.exp(0.8 * dice.normal(1 + rounds, 1))
     turns = chosen * lengths * dice.normal(*chosen.shape), dice.log_uniform(1 + rounds, len(layers))
     (point, _, standard), _ = jax.lax.scan(step, (state.population, jnp.full(len(layers), -jnp.inf), held), turns)
 

@@ -18,7 +18,7 @@ from inference.model.defaults import Prior
 from inference.sampling import sweep
 from inference.sampling.sharding import sharded, teams
 from inference.sampling.state import State, plain_state
-from inference.sampling.suggestions import suggestions
+from inference.sampling.suggestions import first_wildness, suggestions
 from inference.sampling.sweep import Draw
 from inference.sampling.turns import walks_of
 from inference.sampling.workers import in_threads, joined, stacked
@@ -61,11 +61,12 @@ class Sweeps:
         self._rng, self._teams = rng, teams(data, chains, devices)
         self._data, self._prior, self._suggested = data, prior, suggestions(data, prior)
         mean, sd = self._suggested.mean, np.sqrt(np.diagonal(self._suggested.covariance, axis1=1, axis2=2))
-        self.walks = walks_of(
-            np.concatenate(rng.normal(mean, sd, (40, *mean.shape))), self._suggested, data, prior, rng
-        )
+        guessed = np.concatenate(rng.normal(mean, sd, (40, *mean.shape)))
+        alike = jax.tree.map(lambda x: np.broadcast_to(x, (len(guessed), *x.shape)), plain_state(mean[0], data))
+        self.walks = walks_of(alike._replace(population=guessed), self._suggested, data, prior, rng, leaping=False)
         dealt = np.arange(chains) % len(mean)
-        self.chains = [sweep.blank_draw(plain_state(x, data)) for x in rng.normal(mean[dealt], sd[dealt] / 2)]
+        starts = (plain_state(x, data) for x in rng.normal(mean[dealt], sd[dealt] / 2))
+        self.chains = [sweep.blank_draw(x._replace(wildness=first_wildness(data, prior))) for x in starts]
 
     def compile(self) -> None:
         """Compile a sweep once. Otherwise every thread would."""
@@ -74,10 +75,12 @@ class Sweeps:
     def warm_up(self, progress: Progress) -> None:
         """Sample and fit the mixtures in turn."""
         seen = []
+        if self._prior.split:
+            self._settle_alike()
         for done, count in enumerate(WARM_UP):
             progress("Warming up", done, len(WARM_UP))
             seen.append(self.draw(count, 1))
-            self.learn(joined(seen[-2:], axis=1))
+            self.learn(joined(seen[-2:], axis=1), leaping=False)
 
     def draw(self, count: int, every: int) -> Draw:
         """The next `count` draws of each chain, `every` sweeps apart."""
@@ -87,11 +90,10 @@ class Sweeps:
         self.chains = [jax.tree.map(itemgetter(-1), own) for own in draws]
         return stacked(draws)
 
-    def learn(self, draws: Draw) -> None:
-        """Fit the mixtures anew."""
-        self.walks = walks_of(
-            np.concatenate(draws.state.population), self._suggested, self._data, self._prior, self._rng
-        )
+    def learn(self, draws: Draw, leaping: bool = True) -> None:
+        """Fit the mixtures anew. Leaps are dear, so a run makes none until it has once failed to converge."""
+        states = jax.tree.map(np.concatenate, draws.state)
+        self.walks = walks_of(states, self._suggested, self._data, self._prior, self._rng, leaping)
 
     def restricted(self, allowed: Float[np.ndarray, " conditions"], states: State) -> "Sweeps":
         """New chains, one from each of these states, in the model where only the `allowed` conditions can be forced."""
@@ -109,6 +111,14 @@ class Sweeps:
             return joined([stacked([self.chains[chain]]), later])
 
         return stacked(in_threads(run, range(len(seeds)), [team[0] for team in self._teams])).state
+
+    def _settle_alike(self) -> None:
+        """Let the push say who is forced before the damping may, or the forced and the unforced can swap places."""
+        prior, others = self._prior, np.array(self._prior.layout) != "damping_contrast"
+        self._prior = replace(prior, spread=prior.spread * others)
+        self.draw(1, sum(WARM_UP[:-1]))
+        self._prior = prior
+        self.chains = [x._replace(state=x.state._replace(population=x.state.population * others)) for x in self.chains]
 
     def _run_chain(
         self, index: int, seeds: np.ndarray, every: int, prior_at: Callable[[int], Prior] | None = None

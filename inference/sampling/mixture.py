@@ -41,8 +41,15 @@ class Mixture(NamedTuple):
 
     def log_density(self, x: Float[np.ndarray, "... population"]) -> Float[np.ndarray, "..."]:
         """Less powers of 2 pi, in NumPy."""
+        return logsumexp(self._log_terms(x), axis=-1)
+
+    def membership(self, x: Float[np.ndarray, "... population"]) -> Float[np.ndarray, "... components"]:
+        """The probability that each component gave `x`, in NumPy."""
+        return softmax(self._log_terms(x), axis=-1)
+
+    def _log_terms(self, x: Float[np.ndarray, "... population"]) -> Float[np.ndarray, "... components"]:
         standard = (self.inverse_root @ (x[..., None, :] - self.mean)[..., None])[..., 0]
-        return logsumexp(self.log_height - 0.5 * (standard**2).sum(-1), axis=-1)
+        return self.log_height - 0.5 * (standard**2).sum(-1)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Float[np.ndarray, "*draws population"]:
         """Independent draws, in NumPy."""

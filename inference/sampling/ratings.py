@@ -7,6 +7,7 @@ from jaxtyping import Array, Bool
 from eoc_jax.xla import stored, tight_scan
 from inference.model import equations
 from inference.model.data import Data, PerReport
+from inference.model.distributions import wildness_given
 from inference.model.equations import DEGREES_OF_FREEDOM
 from inference.model.links import Values, normal_cdf
 from inference.sampling import curves
@@ -36,7 +37,7 @@ def redraw(now: Reading, basis: Basis, dice: Dice) -> State:
     latent = stored(jnp.where(data.mask, jnp.clip(latent, data.below, data.above), 0.0))
 
     chi_squared, drawn = _chi_squared(DEGREES_OF_FREEDOM + 1, dice.normal(*grid), dice.log_uniform(*grid))
-    wildness = (DEGREES_OF_FREEDOM + ((latent - course) / noise.report) ** 2) / chi_squared
+    wildness = wildness_given(stored((latent - course) / noise.report), chi_squared, dice.uniform(*grid))
     return state._replace(latent=latent, wildness=jnp.where(data.mask & drawn, wildness, state.wildness)).with_own(
         **own
     )

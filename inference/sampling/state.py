@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from eoc_jax.xla import stored
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
@@ -140,6 +141,20 @@ class Reading:
         if variances:
             probit = probit * equations.stretch(*variances) + moved + sum(sd * x[whose] for sd, whose, x in effects)
         return jnp.clip(probit, -10.0, 10.0)
+
+    def stirred(self) -> PerReport:
+        """The chance that the onset stirs each series into a shift just before each slot."""
+        chance, onset = stored((self.pop["stir_chance"], self.of_series(self.pop["m_pop"])))
+        return equations.stirred(chance, onset, self.data.time, 1.0)
+
+    def shift_odds(self) -> PerReport:
+        """The chance of each value of `shift_at`."""
+        return equations.shift_odds(stored(self.pop["shift_chance"]), self.data.later, self.stirred())
+
+    def log_shift_odds(self) -> PerSeries:
+        """Of the value that it has."""
+        here = jnp.arange(len(self.data.time))[:, None] == self.state.shift_at
+        return self.data.real * jnp.log(stored((here * self.shift_odds()).sum(0)))
 
     def of_series(self, value: Float[Array, "... conditions"]) -> Float[Array, "... series"]:
         """One value for each condition, spread over the series."""

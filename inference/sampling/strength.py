@@ -1,14 +1,13 @@
-"""Draws each series' own shift, moves the prevalence and `p` cheaply given it, and draws who is forced."""
+"""Moves the prevalence and `p` cheaply, given when each series shifts, and draws who is forced."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
 
 from eoc_jax.xla import stored
 from inference.model.data import PerSeries
-from inference.sampling.cases import LEFT, PUSH, START, Cases, either, integrate, shift_weights, with_push
+from inference.sampling.cases import LEFT, PUSH, START, Cases, either, integrate
 from inference.sampling.randomness import Dice
 from inference.sampling.state import Normal, Reading, State, kept, log_prior
 from inference.sampling.walk import Walk, propose, turns_of
@@ -25,8 +24,7 @@ class _Fit(NamedTuple):
 def redraw(now: Reading, cases: Cases, walk: Walk, dice: Dice) -> tuple[State, PerSeries]:
     """Also returns each series' probability of forcing."""
     data, prior, series = now.data, now.prior, len(now.data.real)
-    allowed = now.of_series(prior.allowed)
-    shift_at = _draw_shift(now, cases, allowed, dice)
+    allowed, shift_at = now.of_series(prior.allowed), now.state.shift_at
     here, size = jnp.arange(len(data.time))[:, None] == shift_at, Normal(0.0, (shift_at > 0) * now.pop["shift_size"])
     forms = [
         form._replace(shifts=(here[:, None] * form.shifts).sum(0), steps=(here * form.steps).sum(0))
@@ -56,17 +54,7 @@ def redraw(now: Reading, cases: Cases, walk: Walk, dice: Dice) -> tuple[State, P
         "shift": jnp.where(shift_at > 0, shift / now.pop["shift_size"], shock),
         "start": pull / pivot + dice.normal(series) / jnp.sqrt(pivot),
     }
-    return state._replace(forced=forced, shift_at=shift_at).with_own(**own), chance
-
-
-def _draw_shift(now: Reading, cases: Cases, allowed: PerSeries, dice: Dice) -> Int[Array, " series"]:
-    """Its slot. Whether the series is forced is drawn on the way, and forgotten."""
-    forced = stored(dice.uniform(len(allowed)) < either(cases.log_ratio, now.probit(), allowed)[1])
-    unforced = cases.forms[0].shifts[:, LEFT], cases.forms[0].steps
-    pull, square = kept(forced, with_push(cases.forms[-1], now.normal("p"))[1:], unforced)
-    weights = shift_weights(pull, square, now)[0]
-    running = jnp.tri(len(weights)) @ weights
-    return stored((running[:-1] < dice.uniform(len(allowed)) * running[-1]).sum(0))
+    return state._replace(forced=forced).with_own(**own), chance
 
 
 def _move(now: Reading, fit: _Fit, allowed: PerSeries, walk: Walk, dice: Dice) -> tuple:

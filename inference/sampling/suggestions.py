@@ -14,6 +14,7 @@ from inference.sampling.state import plain_state
 
 READINGS = 6
 _PREVALENCE = 0.7
+_FAR = 3.0  # Times the mean distance from a series' median.
 _HOPELESS = 12.0  # How far behind the best a pulse may be, in chi-squared.
 
 
@@ -49,6 +50,13 @@ def suggestions(data: Data, prior: Prior) -> Components:
                     mean[row, entry] = np.clip((centre - prior.centre[entry]) / prior.spread[entry], -4, 4)
                     sd[row, entry] = min(spread / prior.spread[entry], 1.0)
     return Components(np.full(READINGS, 1 / READINGS), mean, sd[..., None] ** 2 * np.eye(len(prior.centre)))
+
+
+def first_wildness(data: Data, prior: Prior) -> Float[np.ndarray, "slots series"]:
+    """Ratings far from their series' median start as slips, or a forcing would settle on one person's."""
+    rating = np.ma.masked_array(plain_state(prior.centre, data).latent, ~data.mask)
+    away = np.abs(rating - np.ma.median(rating, axis=0))
+    return np.maximum((away / (_FAR * away.mean() + 1e-9)) ** 2, 1.0).filled(1.0)
 
 
 def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:

@@ -10,9 +10,9 @@ from inference.model.data import Data, PerSeries
 from inference.model.defaults import Prior
 from inference.model.equations import GROUP_WAVES
 from inference.model.links import Scalar
-from inference.sampling import cases, centred, common, forcing, habits, ratings, shared, strength
+from inference.sampling import cases, centred, common, forcing, habits, leap, ratings, shared, shifts, strength
 from inference.sampling.randomness import Dice, roll
-from inference.sampling.state import Point, Reading, State
+from inference.sampling.state import Point, Reading, State, kept
 from inference.sampling.walk import Walk, numbers_needed
 
 
@@ -22,6 +22,7 @@ class Walks(NamedTuple):
     habits: Walk
     forcing: Walk
     strength: Walk
+    leaps: leap.Leaps
 
 
 class Weighed(NamedTuple):
@@ -78,21 +79,22 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, dice: Dice) -> Dr
 
     stage = cases.stage_of(read(state), frames, information)
     state, found = forcing.move(read(state), stage, walks.forcing, dice)
+    state, found, bases = leap.move(read(state), found, [x.basis for x in frames], walks.leaps, dice)
     now = read(state)
     weighed = Weighed(
         state.population, found.log_ratio, cases.log_density(found, now, now.of_series(prior.allowed)).sum()
     )
-    state, prob_forced = strength.redraw(now, found, walks.strength, dice)
+    state = shifts.redraw(now, found, dice)
+    state, prob_forced = strength.redraw(read(state), found, walks.strength, dice)
 
-    state = ratings.redraw(read(state), shared.own_frame(frames, state).basis, dice)
+    state = ratings.redraw(read(state), kept(state.forced, bases[-1], bases[0]), dice)
     return Draw(state, prob_forced, weighed)
 
 
 def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:
     """Enough normal numbers for a sweep, and as many uniform ones."""
-    rounds = 4 + centred.ROUNDS + shared.SPREAD_STEPS + len(data.design)
-    pooled = (
-        rounds * (len(state.population) + 1) + len(state.shared) + sum(numbers_needed(x) + len(x.share) for x in walks)
-    )
-    units = len(data.real) * 24 + data.groups * (GROUP_WAVES + 2) + data.persons * len(state.persons)
+    rounds = 4 + centred.ROUNDS + shared.SPREAD_STEPS + len(shifts.CHANCES) + len(data.design)
+    walked = sum(numbers_needed(x) + len(x.share) for x in (*walks[:-1], walks.leaps.walk))
+    pooled = rounds * (len(state.population) + 1) + len(state.shared) + walked
+    units = len(data.real) * 36 + data.groups * (GROUP_WAVES + 2) + data.persons * len(state.persons)
     return (3 * state.latent.size + pooled + units,) * 2

@@ -1,17 +1,17 @@
 """Which of the population's parameters move together, and the turns that each part of a sweep gives them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.sampling.forcing import own_turns
-from inference.sampling.habits import OWN_TURNS
+from inference.sampling import habits, leap
 from inference.sampling.mixture import Components, fit_mixture
+from inference.sampling.state import State
 from inference.sampling.sweep import Walks
-from inference.sampling.walk import Walk
+from inference.sampling.walk import Role, Walk
 from inference.sampling.workers import stacked
 
 READING = ("prevalence", "p_pop", "m_pop", "duration_pop")  # One of each for every condition.
@@ -20,9 +20,12 @@ BLOCKS = {
     "noise": ("noise_pop", "noise_sd", "drift_share_pop"),
     "drift": ("drift_time", "drift_share_pop", "trend_sd"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
+    "rivals": ("relaxation_time_pop", *READING),
+    "stir": ("stir_chance", *READING),
+    "together": ("relaxation_time_pop", "onset_sd", *READING),
     "timing": ("relaxation_time_pop", "m_pop", "duration_pop"),
     "end": ("duration_pop", "linger"),
-    "response": ("end_sd", "start_sd", "group_onset_sd", "shift_chance", "p_variation", "p_sd"),
+    "response": ("end_sd", "start_sd", "group_onset_sd", "p_variation", "p_sd"),
     "strength": ("prevalence", "p_pop", "p_variation", "p_sd"),
     "effects": ("p_effect", "probit_effect", "group_chance_sd", "person_chance_sd", "p_variation", "p_sd"),
 }
@@ -42,51 +45,66 @@ LEAP = (0.0, 0.0, 1.0)
 SOME = (0.35, 1.3, 0.0)
 STEP = (1.0, 0.55, 0.0)
 
-HABITS = [Move("oscillation", 0.6, 1.2, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)]
-# A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
-FORCING = [
-    *[Move("reading", *x) for x in (FRESH, FRESH, SOME, STEP, LEAP)],
-    *[Move("timing", *FRESH), Move("end", *FRESH)] * 2,
-    Move("response", 0.6, 1.0, 0.5),
+HABITS: list[Move | Role] = [
+    Role.WEIGH,
+    *[Role.ALONE] * habits.OWN_TURNS,
+    *(Move("oscillation", 0.6, 1.2, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)),
 ]
+# One round for each of `forcing.OWN_TURNS`. A fresh reading is seldom taken where the evidence is strong, but a
+# fresh timing or end still is.
+_ROUNDS: list[list[Move | Role]] = [
+    [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE],
+    [Move("reading", *SOME), Move("timing", *FRESH), Move("end", *FRESH), Role.SLIDE],
+    [Move("together", *LEAP), Move("end", *STEP), Move("response", 0.6, 1.0, 0.5)],
+]
+FORCING = [Role.WEIGH, Role.FLIP, *(turn for moves in _ROUNDS for turn in (*moves, Role.ALONE)), Role.GROUPS]
+LEAPS = [Move("rivals", *LEAP)] * 2
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
 EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0)]
 
 
 def walks_of(
-    draws: Float[np.ndarray, "draws population"],
+    states: State,
     suggested: Components,
     data: Data,
     prior: Prior,
     rng: np.random.Generator,
+    leaping: bool = True,
 ) -> Walks:
-    """With mixtures that are fitted to these draws."""
-    covariance = np.linalg.inv(prior.precision)
+    """With mixtures that are fitted to these states, which have one axis of draws."""
+    draws, covariance = states.population, np.linalg.inv(prior.precision)
 
-    def walk(moves: list[Move], before: int, after: int, suggested: Components | None = None) -> Walk:
-        blocks = [(name, x) for name in dict.fromkeys(move.block for move in moves) for x in _blocks(name, data, prior)]
-        moves = [move for move in moves if move.block in dict(blocks)]
-        moves = [moves[0]] * before + moves + [moves[0]] * after  # Spare turns, which are not the population's.
+    absent = (Role.FLIP, Role.SLIDE) * bool(prior.known) + (Role.GROUPS,) * (not data.groups)
+
+    def walk(turns: Sequence[Move | Role], suggested: Components | None = None) -> Walk:
+        named = dict.fromkeys(turn.block for turn in turns if isinstance(turn, Move))
+        blocks = [(name, x) for name in named for x in _blocks(name, data, prior)]
+        turns = [x for x in turns if (x.block in dict(blocks) if isinstance(x, Move) else x not in absent)]
+        moves = [x if isinstance(x, Move) else Move(blocks[0][0], *LEAP) for x in turns]
         numbers = max(len(x) for _, x in blocks)
         chances = np.array([[name == move.block for name, _ in blocks] for move in moves])
         return Walk(
             stacked([fit_mixture(draws, x, covariance, rng, suggested, numbers) for _, x in blocks]),
             np.array([np.isin(np.arange(len(covariance)), x) for _, x in blocks]),
             chances.cumsum(1) / chances.sum(1, keepdims=True),
+            np.array([Role.WALK if isinstance(x, Move) else x for x in turns], np.int32),
             *np.array([move[1:] for move in moves]).T,
         )
 
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
-    return Walks(
-        walk(HABITS, 1 + OWN_TURNS, 0), walk(FORCING, 1, own_turns(data.groups), suggested), walk(strength, 1, 0)
-    )
+    rivals = walk(LEAPS, suggested)
+    leaps = leap.Leaps(rivals, leap.offsets_of(states, rivals), np.int32(len(rivals.role) * leaping))
+    return Walks(walk(HABITS), walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
 
 def _blocks(name: str, data: Data, prior: Prior) -> list[np.ndarray]:
-    """The block's entries of the population: once for each condition, if any belong to conditions."""
+    """The block's entries of the population: once for each condition, if any belong to conditions.
+
+    Conditions share their background, which gives way only where all of them move. So one block holds them `together`.
+    """
     # The `p` of several kinds shape the push, which the moves of strength do not work out anew.
     shaping = name == "strength" and data.jumps.shape[1] > 1
     parts = {x: prior.free(x) for x in BLOCKS[name] if not (shaping and x == "p_pop")}
-    count = prior.conditions if any(len(parts.get(x, ())) for x in READING) else 1
+    count = prior.conditions if name != "together" and any(len(parts.get(x, ())) for x in READING) else 1
     found = [np.concatenate([x[turn::count] if y in READING else x for y, x in parts.items()]) for turn in range(count)]
     return [x for x in found if len(x)]

@@ -5,6 +5,7 @@ standardises them there, renews some of the standard numbers, and maps them back
 one rule gives a small step, a fresh draw, and a leap to the like place in a rival reading.
 """
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,17 @@ from inference.model.links import Scalar, Values
 from inference.sampling.mixture import Mixture
 from inference.sampling.randomness import Dice
 from inference.sampling.state import Point
+
+
+class Role(IntEnum):
+    """Who moves in a turn: no one, each series or each group by itself, or the population by one of its proposals."""
+
+    WEIGH = 0
+    ALONE = 1
+    GROUPS = 2
+    WALK = 3
+    FLIP = 4
+    SLIDE = 5
 
 
 class Walk(NamedTuple):
@@ -31,6 +43,7 @@ class Walk(NamedTuple):
     mixtures: Mixture
     moved: Bool[Any, "blocks population"]
     odds: Float[Any, "turns blocks"]
+    role: Int[Any, " turns"]
     share: Float[Any, " turns"]
     size: Float[Any, " turns"]
     leap: Float[Any, " turns"]
@@ -47,8 +60,8 @@ class Turn(NamedTuple):
 
 
 def numbers_needed(walk: Walk) -> int:
-    """Of either kind, by `turns_of`."""
-    return len(walk.share) * (walk.mixtures.root.shape[-1] + 5)
+    """Of either kind, by `turns_of` and for each turn besides."""
+    return len(walk.share) * (walk.mixtures.root.shape[-1] + 7)
 
 
 def turns_of(walk: Walk, dice: Dice) -> Turn:
@@ -65,6 +78,11 @@ def turns_of(walk: Walk, dice: Dice) -> Turn:
 
 def propose(point: Point, walk: Walk, turn: Turn) -> tuple[Point, Scalar]:
     """The new point, and what to add to the log of the Metropolis ratio."""
+    return propose_between(point, walk, turn)[:2]
+
+
+def propose_between(point: Point, walk: Walk, turn: Turn) -> tuple[Point, Scalar, Int[Array, ""], Int[Array, ""]]:
+    """The same, with the component that it leaves and the one that it enters."""
     mixture = stored(jax.tree.map(lambda x: x[turn.block], walk.mixtures))
 
     def weigh(x: Point) -> tuple[Array, Array, Scalar]:
@@ -78,7 +96,7 @@ def propose(point: Point, walk: Walk, turn: Turn) -> tuple[Point, Scalar]:
     there = jnp.where(turn.component < 0, here, turn.component)
     renewed = stored(renew(standard[here], turn.size, turn.shock))
     new = stored(jnp.where(walk.moved[turn.block], mixture.mean[there] + (mixture.root[there] * renewed).sum(1), point))
-    return new, before - weigh(new)[2]
+    return new, before - weigh(new)[2], here, there
 
 
 def renew(standard: Values, size: Values, shock: Values) -> Values:

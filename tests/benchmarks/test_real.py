@@ -42,4 +42,4 @@ def test_a_placebo_raises_no_alarm_and_an_added_push_is_found(folder):
     assert placebo["summary"]["verdict"] in ("no forcing", "inconclusive") and not any(placebo["forced"])
     assert pushed["summary"]["verdict"] == "forcing"
     assert pushed["summary"]["m"]["median"] == pytest.approx(pushed["onset"], abs=1)
-    assert "| Added pushes called `forcing` | 1/1 (100.0%) |" in real._scores([], [placebo], [pushed], [])
+    assert "| Added pushes called `forcing` | 1/1 (100.0%) |" in real._scores([], [placebo], [pushed], [], [])

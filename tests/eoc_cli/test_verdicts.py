@@ -133,7 +133,7 @@ def test_a_page_that_would_be_too_large_links_to_the_last_figures(monkeypatch):
     [
         ((), "Savage-Dickey", ["Residuals were Gaussian", "(Wagenmakers et al., 2010). We"]),
         (("shift_size", "wild_chance"), "annealed importance sampling", ["two normal distributions", "Neal, 2001"]),
-        (("shift_size",), "importance sampling", ["at most one abrupt shift", "overlapped, by importance sampling"]),
+        (("shift_size",), "importance sampling", ["one abrupt shift", "slips", "overlapped, by importance sampling"]),
     ],
 )
 def test_the_methods_describe_the_model_that_made_the_result(saved, method, words):

@@ -39,7 +39,7 @@ def test_forcing_is_found_with_its_people_onset_and_strength(simulated, result):
     assert summary["p"]["median"] == pytest.approx(2, abs=0.7)
     assert summary["prob_lowers"] > 0.95
     assert summary["bayes_factor_method"] != "Savage-Dickey"
-    assert summary["prob_still_on"] > 0.5
+    assert summary["prob_still_on"] > 0.5 and "some up and some down" not in str(summary)
     assert "there was forcing" in str(summary) and "still on at the last report" in str(summary)
     json.dumps(summary, allow_nan=False)
 
@@ -85,6 +85,26 @@ def test_a_steady_trend_is_not_called_forcing(simulated):
     rising = replace(study, value=np.round(level + slope * study.time / 60 + rng.normal(0, 0.4, len(study.time))))
     summary = inference.infer(rising).summary()
     assert summary["verdict"] in ("no forcing", "inconclusive") and summary["bayes_factor"] < 3
+
+
+@pytest.mark.statistical
+def test_jumps_both_ways_at_one_time_are_a_stir_and_no_forcing():
+    study, _ = eoc_jax.simulate(people=16, prevalence=0, noise=0.2)
+    jumps = np.repeat(np.linspace(1, 3, 16) * np.resize([1, -1], 16), study.series["reports"])
+    summary = inference.infer(
+        replace(study, value=np.round(study.value + jumps * (study.time > 30)).clip(0, 7))
+    ).summary()
+    assert summary["verdict"] in ("no forcing", "inconclusive")
+    assert "some up and some down" in str(summary)
+
+
+@pytest.mark.statistical
+def test_two_slips_in_a_row_by_one_person_are_no_forcing():
+    study, _ = eoc_jax.simulate(people=16, reports=16, prevalence=0, same_times=True)
+    value = np.random.default_rng(0).normal(20, 4, (16, 16)).round()
+    value[0, 7:9] = 100
+    summary = inference.infer(replace(study, value=value.ravel(), stated_scales={"confidence": (0, 100)})).summary()
+    assert summary["verdict"] in ("no forcing", "inconclusive")
 
 
 def test_a_short_run_says_not_converged_and_the_seed_decides_it(simulated):
@@ -163,7 +183,8 @@ def test_a_split_damping_is_recovered():
     truth |= {"damping_pop": 0.16, "damping_contrast": 0.1, "period_pop": 20.0, "swing_sd": 0.8, "noise_pop": 0.1}
     made = Predictive(handlers.do(model, truth), num_samples=1)(jax.random.key(0), observed=False)
     study = replace(study, value=np.asarray(made["rating"][0], float), stated_scales={"confidence": (0, 7)})
-    contrast = inference.infer(study, priors=priors, split_damping=True, max_draws=700).summary()["damping"]["contrast"]
+    result = inference.infer(study, priors=priors, split_damping=True, max_draws=700)
+    contrast = result.summary()["damping"]["contrast"]
     assert contrast["low"] < 0.1 < contrast["high"] < 0.5
 
 

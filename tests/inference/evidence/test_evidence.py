@@ -123,18 +123,44 @@ def test_the_weights_of_either_bound_have_the_bayes_factor_as_their_mean(tiny, b
         sampler = Sweeps(prepared.data, prior, 4, rng, jax.devices())
         sampler.warm_up(silent)
         states = sampler.draw(200, 2).state
-        offer = gains.offer_of(states.population, np.ones(1), prior, rng)
         unforced = sampler.restricted(np.zeros(1), jax.tree.map(lambda x: x[:, -1], states))
-        unforced.draw(1, 60)
+        settled, asked = unforced.draw(60, 2).state, np.ones(1)
+
+        def offers(forced_names, unforced_names):
+            sides = (states, gains.forcing_of(asked) + forced_names), (settled, unforced_names)
+            return [gains.offer_of(x.population, names, asked, prior, rng) for x, names in sides]
+
         if method == gains.METHOD:
-            found = [gains.log_weights(unforced.draw(300, 3).state, False, offer, prepared.data, prior, rng)]
+            both = offers(gains.kept_apart(asked), gains.kept_apart(asked))
+            found = [gains.log_weights(unforced.draw(300, 3).state, False, *both, prepared.data, prior, rng)]
         else:
-            rounds = (unforced.draw(1, 10) for _ in range(25))
-            found = [annealing.log_weights(unforced, offer, prepared.data, prior, rng) for _ in rounds]
+            both, rounds = offers((), ("m_pop",)), (unforced.draw(1, 10) for _ in range(25))
+            found = [annealing.log_weights(unforced, *both, prepared.data, prior, rng) for _ in rounds]
         found = np.exp(np.hstack(found))
     value, error = brute_force[0], np.hypot(brute_force[1], found.std() / np.sqrt(arviz_compat.ess(found, "mean")))
     assert error < 0.25 * value and found.mean() == pytest.approx(value, abs=3 * error)
     assert bridge.bound(np.log([[10.0, 70.0]]), "").value == pytest.approx(1)
+
+
+def annealed(log_weights):
+    """The factor after each round of four runs."""
+    factors = [BayesFactor(0.0, None, "")]
+    for count in range(1, log_weights.shape[1] + 1):
+        factors.append(annealing.improved(factors[-1], log_weights[:, :count]))
+    return factors[1:]
+
+
+def test_a_bound_that_is_looked_at_after_every_round_keeps_its_guarantee():
+    """Under the worst weights: a mean of 1, which is all owed to rare ones that are just large enough to mislead."""
+    runs = np.where(np.random.default_rng(0).random((2000, 4, 12)) < 1 / 161, np.log(161), -50.0)
+    too_high = np.mean([any(x.error is None and x.value > 1 for x in annealed(each)) for each in runs])
+    assert too_high == pytest.approx(1 / 40, abs=0.012)
+
+
+def test_enough_even_runs_of_annealing_give_an_estimate():
+    first, *_, last = annealed(np.random.default_rng(0).normal(np.log(50) - 0.5, 1, (4, 12)))
+    assert first.error is None and first.value < 5
+    assert last.error < 20 and last.value == pytest.approx(50, abs=3 * last.error)
 
 
 def test_an_estimate_that_rests_on_one_draw_becomes_a_bound():

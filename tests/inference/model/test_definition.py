@@ -18,8 +18,8 @@ from scipy import stats
 
 import eoc_jax
 import inference
-from inference.model.distributions import Ratings, student_cdf
-from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.model.distributions import Ratings, student_cdf, wildness_given
+from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
 from inference.model.links import AwayFromZero
 from inference.model.scale import Scale, scale_of
 
@@ -111,11 +111,24 @@ def test_the_ratings_probability_is_that_of_their_intervals_summed_over_forcing_
     every = np.array(list(itertools.product(range(1, 7), repeat=3)))
     expected = 0
     for z, slot in itertools.product(range(2), range(3)):
-        noise = stats.t(DEGREES_OF_FREEDOM, course[z] + shift * (slot > 0) * (np.arange(3) >= slot), 0.7)
-        expected += forced[z] * shift_at[slot] * (noise.cdf(edges[every]) - noise.cdf(edges[every - 1])).prod(1)
+        mean = course[z] + shift * (slot > 0) * (np.arange(3) >= slot)
+        usual, slip = (
+            stats.t.cdf(edges[[every, every - 1]], DEGREES_OF_FREEDOM, mean, 0.7 * x) for x in (1, SLIP_FACTOR)
+        )
+        above, below = usual + SLIP_CHANCE * (slip - usual)
+        expected += forced[z] * shift_at[slot] * (above - below).prod(1)
     np.testing.assert_allclose(np.exp(ratings.log_prob(every.astype(float)).sum(1)), expected, rtol=1e-6)
     made = np.asarray(ratings.sample(KEY, (20_000,))).astype(int) - 1
     np.testing.assert_allclose(np.bincount(made @ [36, 6, 1], minlength=216) / 20_000, expected, atol=0.007)
+
+
+@pytest.mark.parametrize("error", [0.5, 5.0, 20.0])
+def test_wildness_is_drawn_from_its_posterior(error):
+    rng, half, grid = np.random.default_rng(0), DEGREES_OF_FREEDOM / 2, np.geomspace(0.05, 1e4, 5000)
+    usual, slip = (stats.invgamma.pdf(grid, half, scale=half * x**2) for x in (1, SLIP_FACTOR))
+    mass = (grid * (usual + SLIP_CHANCE * (slip - usual)) * stats.norm.pdf(error, 0, np.sqrt(grid))).cumsum()
+    drawn = wildness_given(error, rng.chisquare(DEGREES_OF_FREEDOM + 1, 5000), rng.random(5000))
+    assert stats.kstest(drawn, lambda x: np.interp(x, grid, mass / mass[-1])).pvalue > 0.001
 
 
 def test_students_distribution_keeps_its_far_tail_in_single_precision():

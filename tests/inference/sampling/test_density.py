@@ -7,7 +7,7 @@ from numpyro import handlers
 from scipy import integrate, stats
 from scipy.special import logsumexp
 
-from inference.model.equations import DEGREES_OF_FREEDOM
+from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
 from inference.results import draws
 from inference.sampling import cases, curves, habits, shared
 from inference.sampling.state import Reading
@@ -21,10 +21,12 @@ FREE = [f"{name}_base" for name in ("equilibrium", "start", "swing", "slope", "t
 def ours(state, data, prior):
     now = Reading(state, data, prior)
     frames, allowed = shared.frames_of(now), now.of_series(prior.allowed)
-    found, _ = cases.weigh(now, allowed, cases.stage_of(now, frames, shared.information_of(frames[0])), lambda x: 0 * x)
+    stage = cases.stage_of(now, frames, shared.information_of(frames[0]))
+    found = cases.weigh(now, allowed, stage, lambda _: 0 * state.shared)[0]
     left = state.latent - curves.expected(now) - curves.events_of(now, curves.shape_of(now, state.forced))
     return (
         cases.log_density(found, now, allowed),
+        cases.log_density(cases.weigh_afresh(now, [x.basis for x in frames]), now, allowed),
         habits.weigh(now, curves.expected(now))[0],
         draws._left_out(now, left),
     )
@@ -52,7 +54,8 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
         jax.jit(jax.jacfwd(traced, has_aux=True))(linear)
     )
     free = np.concatenate([np.reshape(slopes[name], (*means.shape, -1)) for name in FREE], axis=-1)
-    summed, given, left_out = jax.device_get(ours(state, data, world.prior))
+    summed, afresh, given, left_out = jax.device_get(ours(state, data, world.prior))
+    np.testing.assert_allclose(afresh, summed, atol=1e-6)
     assert hidden["shift_at"].any() and 0 < hidden["forced"].mean() < 1
 
     for person in range(len(prepared.used)):
@@ -85,7 +88,10 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
         )
         bounds = units.to_user(np.array([data.below[slots[3], person], data.above[slots[3], person]]), "rating")
         at = course.ppf(stats.norm.cdf(np.linspace(-7, 7, 2001)))
-        inside = np.diff(stats.t.cdf(bounds[:, None], DEGREES_OF_FREEDOM, at, noise[person]), axis=0)[0]
+        usual, slip = (
+            stats.t.cdf(bounds[:, None], DEGREES_OF_FREEDOM, at, x * noise[person]) for x in (1, SLIP_FACTOR)
+        )
+        inside = np.diff(usual + SLIP_CHANCE * (slip - usual), axis=0)[0]
         assert left_out[slots[3], person] == pytest.approx(
             np.log(integrate.trapezoid(inside * course.pdf(at), at)), abs=0.005
         )

@@ -13,7 +13,7 @@ from inference import arviz_compat
 from inference.analysis import set_up
 from inference.model.defaults import Structure
 from inference.results.draws import HEADLINE
-from inference.sampling import chains, sweep
+from inference.sampling import chains, leap, sweep
 from inference.sampling.workers import running_on
 
 GROUPED = {"group_size": 2, "prevalence": {"a": 1, "b": 0}}
@@ -43,6 +43,15 @@ def test_sweeps_from_the_truth_stay_in_the_posterior(world):
     """The truth behind made-up ratings is a draw of their posterior, and so is whatever a right sweep makes of it."""
     rng, prior, people = np.random.default_rng(0), world.prior, len(world.study)
     sampler = chains.Sweeps(world.prepared.data, prior, 1, rng, jax.devices())
+    # Whatever a leap carries along, it must leave the posterior as it is.
+    walk, offsets, _ = sampler.walks.leaps
+    offsets = jax.tree.map(lambda x: rng.normal(0, 0.03, x.shape), offsets)
+    offsets = offsets._replace(
+        population=offsets.population * ~walk.moved[:, None] * (prior.spread > 0),
+        shared=offsets.shared / 100,
+        log_wildness=offsets.log_wildness + rng.normal(0, 0.03, (*offsets.log_wildness.shape[:2], 1, 1)),
+    )
+    sampler.walks = sampler.walks._replace(leaps=leap.Leaps(walk, offsets, np.int32(2)))
 
     def statistics(draw, data):
         state, real = draw.state, data.mask

@@ -1,0 +1,108 @@
+"""Leaps to a rival reading, and takes along what had adapted to the old one.
+
+Someone whose jump a reading explains has less noise under it, and that holds a chain there. So the earlier draws give
+each component of the mixture its own mean of such things, and a leap adds the difference of two components' means.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from eoc_jax.xla import stored
+from inference.model.data import Data
+from inference.model.distributions import log_density_of_wildness
+from inference.model.links import Scalar
+from inference.model.parameters import names
+from inference.sampling import cases, curves
+from inference.sampling.cases import Cases
+from inference.sampling.mixture import Mixture
+from inference.sampling.randomness import Dice
+from inference.sampling.residuals import Basis, basis_of
+from inference.sampling.state import Reading, State, kept, log_prior, shared_spreads
+from inference.sampling.walk import Walk, propose_between, turns_of
+
+_TRAITS = names("trait")
+_CLEAR = 3.0  # A mean counts where it lies this many standard errors from everyone's.
+_DRAWS_FOR_ONE = 2  # Successive draws are worth about half as many independent ones.
+_MOST_DRAWS = 1000
+
+
+class Adapted(NamedTuple):
+    """All that is not summed out of the `Cases`, but for the latent ratings, the groups and the persons."""
+
+    population: Float[Any, "... population"]
+    shared: Float[Any, "... shared"]
+    traits: dict[str, Float[Any, "... series"]]
+    log_wildness: Float[Any, "... slots series"]
+
+
+class Leaps(NamedTuple):
+    """Of the walk's turns, the first `count` are taken."""
+
+    walk: Walk
+    offsets: Adapted
+    count: Int[Any, ""]
+
+
+def offsets_of(states: State, walk: Walk) -> Adapted:
+    """For each block and component, from states with one axis of draws. The block's own entries are 0."""
+    states = jax.tree.map(lambda x: x[:: -(-len(x) // _MOST_DRAWS)], states)
+    mixtures = [Mixture(*each) for each in zip(*walk.mixtures, strict=True)]
+    member = np.stack([mixture.membership(states.population).T for mixture in mixtures]).astype(np.float32) + 1e-9
+    members = member.sum(-1, keepdims=True)
+
+    def offset(x: np.ndarray) -> np.ndarray:
+        away = (x - x.mean(0)).reshape(len(x), -1)
+        mean, noise = member @ away / members, _DRAWS_FOR_ONE * away.var(0) / members
+        return (mean * np.maximum(1 - _CLEAR**2 * noise / (mean**2 + 1e-20), 0)).reshape(
+            *member.shape[:2], *x.shape[1:]
+        )
+
+    traits = {name: states.own[name] for name in _TRAITS}
+    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, np.log(states.wildness)))
+    return found._replace(population=found.population * ~walk.moved[:, None])
+
+
+def move(now: Reading, found: Cases, bases: list[Basis], leaps: Leaps, dice: Dice) -> tuple[State, Cases, list[Basis]]:
+    """`found` and `bases` are those of the state, and the new ones are returned with it."""
+    data, prior, (walk, offsets, count) = now.data, now.prior, leaps
+    allowed, turns = now.of_series(prior.allowed), stored((turns_of(walk, dice), dice.log_uniform(len(walk.role))))
+
+    def density(state: State, found: Cases) -> tuple[Array, Scalar]:
+        new = Reading(state, data, prior)
+        return stored((cases.log_density(found, new, allowed) + _log_prior_of_series(state, data), _log_prior(new)))
+
+    def step(turn: Array, current: tuple) -> tuple:
+        (state, _, _, (each, pooled)), (choices, threshold) = current, jax.tree.map(lambda x: x[turn], turns)
+        point, correction, here, there = propose_between(state.population, walk, choices)
+        by = stored(jax.tree.map(lambda x: x[choices.block, there] - x[choices.block, here], offsets))
+        state = state._replace(
+            population=point + by.population,
+            shared=state.shared + by.shared,
+            wildness=state.wildness * jnp.exp(by.log_wildness),
+        )
+        state = stored(state.with_own(**{name: state.own[name] + x for name, x in by.traits.items()}))
+        new = Reading(state, data, prior)
+        bases = [basis_of(new, curves.shape_of(new, forced))[0] for forced in (False, True)[: 1 + prior.split]]
+        found = cases.weigh_afresh(new, bases)
+        new_each, new_pooled = density(state, found)
+        accepted = stored((new_each - each).sum() + (new_pooled - pooled) + correction > threshold)
+        return kept(accepted, (state, found, bases, (new_each, new_pooled)), current)
+
+    return jax.lax.fori_loop(0, count, step, (now.state, found, bases, density(now.state, found)))[:3]
+
+
+def _log_prior(now: Reading) -> Scalar:
+    spreads = stored(shared_spreads(now.state.population, now.data, now.prior))
+    return (
+        log_prior(now.state.population, now.prior) - (0.5 * (now.state.shared / spreads) ** 2 + jnp.log(spreads)).sum()
+    )
+
+
+def _log_prior_of_series(state: State, data: Data) -> Array:
+    """Of the traits, and of the logarithm of the wildness."""
+    wild = jnp.where(data.mask, log_density_of_wildness(stored(jnp.log(state.wildness))), 0.0)
+    return wild.sum(0) - 0.5 * sum(state.own[name] ** 2 for name in _TRAITS)

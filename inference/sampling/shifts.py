@@ -1,0 +1,46 @@
+"""Moves the chances of own shifts, with those shifts summed out, and then draws when each comes."""
+
+import jax
+import jax.numpy as jnp
+
+from eoc_jax.xla import stored
+from inference.model import equations
+from inference.model.data import PerReport
+from inference.model.links import Scalar
+from inference.sampling.cases import LEFT, Cases, either, shift_likelihoods, with_push
+from inference.sampling.randomness import Dice
+from inference.sampling.state import Point, Population, Reading, State, kept
+
+TRIES = 16
+CHANCES = ("stir_chance", "shift_chance")
+
+
+def redraw(now: Reading, cases: Cases, dice: Dice) -> State:
+    """Whether each series is forced is drawn on the way, and forgotten."""
+    data, allowed = now.data, now.of_series(now.prior.allowed)
+    forced = stored(dice.uniform(len(allowed)) < either(cases.log_ratio, now.probit(), allowed)[1])
+    unforced = cases.forms[0].shifts[:, LEFT], cases.forms[0].steps
+    pull, square = kept(forced, with_push(cases.forms[-1], now.normal("p"))[1:], unforced)
+    likelihoods = shift_likelihoods(pull, square, now)[0]
+    state = now.state._replace(population=_move_chances(now, likelihoods, dice))
+    weights = stored(Reading(state, data, now.prior).shift_odds() * likelihoods)
+    running = jnp.tri(len(weights)) @ weights
+    return state._replace(shift_at=stored((running[:-1] < dice.uniform(len(allowed)) * running[-1]).sum(0)))
+
+
+def _move_chances(now: Reading, likelihoods: PerReport, dice: Dice) -> Point:
+    """Choose among each chance as it is and draws of its prior, in proportion to their likelihood."""
+    data, prior, point = now.data, now.prior, now.state.population
+    at_onset = equations.stirred(1.0, now.of_series(now.pop["m_pop"]), data.time, 1.0)
+    odds = at_onset, equations.shift_odds(1.0, data.later, 0 * at_onset)
+    can_be_stirred, stirred, shifted = stored((at_onset.sum(0), *((x * likelihoods).sum(0) for x in odds)))
+
+    def log_likelihood(point: Point) -> Scalar:
+        stir, shift = (Population(point, prior)[name] for name in CHANCES)
+        each = stir * stirred + (1 - stir * can_be_stirred) * (shift * shifted + (1 - shift) * likelihoods[0])
+        return (data.real * jnp.log(each)).sum()
+
+    for entry in prior.free(*CHANCES):
+        tried = stored(jnp.tile(point, (TRIES, 1)).at[1:, entry].set(dice.normal(TRIES - 1)))
+        point = tried[jnp.argmax(stored(jax.vmap(log_likelihood)(tried)) - jnp.log(-dice.log_uniform(TRIES)))]
+    return point
