@@ -79,7 +79,8 @@ def against_unforced(
         onset = gains.offer_of(settled, ["m_pop"], asked, prior, rng)
         return gains.offer_of(earlier, forcing, asked, prior, rng), onset
 
-    populations, without, with_forcing, places, grown = [], [], [], [], []
+    populations, without, with_forcing, places = [], [], [], []
+    grown: list[gains.Weights] = []
     for turn in range(_MOST_ROUNDS):
         drawn = unforced.draw(_DRAWS, _APART).state
         populations.append(drawn.population)
