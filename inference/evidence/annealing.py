@@ -1,101 +1,78 @@
-"""Weights for a Bayes factor that is too large to bridge, by annealed importance sampling (Neal, 2001).
+"""A bound on a Bayes factor that cannot be bridged, by annealed importance sampling (Neal, 2001).
 
-Each chain of the model without forcing is given a forcing whose `p` grows from nearly nothing, a little each sweep,
-while everything else gives way. The weights' expectation is the Bayes factor. Growing the prevalence would not serve:
-people then turn forced all at once, and too late.
+Each chain of the model without forcing is given a forcing that grows from nothing, a little each sweep, while
+everything else gives way. The weights' expectation is the Bayes factor. Their mean is no estimate to report, since it
+mostly falls far short with a small standard error. Growing the prevalence would not serve: people then turn forced all
+at once, and too late.
 """
 
 import math
 from dataclasses import replace
 
-import jax
 import numpy as np
-from jaxtyping import Array, Float
-from scipy.special import ndtr
+from scipy.optimize import brentq
+from scipy.special import logsumexp
 
-from eoc_jax.xla import compiled
-from inference.evidence import bridge
-from inference.evidence.factor import LARGEST, BayesFactor
-from inference.evidence.gains import Offer, Weights
-from inference.model import equations
-from inference.model.data import Data
+from inference.evidence.factor import LARGEST, ONE_IN, BayesFactor
+from inference.evidence.gains import Offer, Points, Weights
 from inference.model.defaults import Prior
-from inference.model.parameters import PARAMETERS
-from inference.sampling import curves
 from inference.sampling.chains import Sweeps
-from inference.sampling.residuals import filter_for
-from inference.sampling.state import Reading, State
-from inference.sampling.workers import over_draws, stacked
+from inference.sampling.workers import stacked
 
 METHOD = "annealed importance sampling"
-STEPS = 400
-_FEWEST_RUNS = 16
+STEPS = 300
+_GLIDE = 0.6  # The share of the steps in which a chain's own stir and speed of response become the forcing's.
+_NEAR = 0.5  # Between two onsets, in standard numbers.
+_STAKES = np.array([0.1, 0.4, 0.8])[:, None]
 
 
-def log_weights(
-    unforced: Sweeps, offer: Offer, onset: Offer, data: Data, prior: Prior, rng: np.random.Generator
-) -> Weights:
+def log_weights(unforced: Sweeps, offer: Offer, apart: Offer, prior: Prior, rng: np.random.Generator) -> Weights:
     """One for each chain, which must have settled without forcing. The chains themselves stay as they are.
 
-    The forcing's onset replaces the one at which a chain had its stir, and `onset` is fitted to those.
+    Each is given a forcing from the `offer`. That replaces its own values of what `apart` was fitted to.
     """
-    forcings = offer.mixture.draw((len(unforced.chains),), rng)
-    # A prior with no spread holds the forcing at its centre.
-    spread, centres = prior.spread.copy(), np.tile(prior.centre, (len(forcings), STEPS + 1, 1))
-    centres[..., offer.rows] += (spread * forcings)[:, None, offer.rows]
-    spread[offer.rows] = 0.0
-    held, growth = replace(prior, spread=spread), np.linspace(0.1 / STEPS, 1, STEPS + 1)[:, None]
-    for name in ("p_pop", "p_effect"):
-        rows, link = np.intersect1d(prior.index(name), offer.rows), PARAMETERS[name].link(prior.limits)
-        centres[..., rows] = link.inv(link(centres[..., rows]) * growth)
+    states = stacked([chain.state for chain in unforced.chains])
+    own, rows = states.population.astype(float), offer.rows
+    forcings, idle = offer.mixture.draw((len(own),), rng), own.copy()
+    # The path holds these entries. Their standard numbers then mean nothing, and follow the prior.
+    idle[:, rows] = offer.from_prior(own, prior, rng)
+    paths = [_path(*ends, offer, apart, prior) for ends in zip(own, forcings, strict=True)]
+    drawn = unforced.restricted(prior.allowed, states._replace(population=idle)).grow(paths)
 
-    def weigh(states: State, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return over_draws(_weigh, (states, centres), data, held, batch=50)
-
-    none = stacked([stacked([chain.state]) for chain in unforced.chains])
-    own = centres[:, :1].copy()
-    own[..., onset.rows] = (prior.centre + prior.spread * none.population)[..., onset.rows]
-    without, probit = weigh(none, np.stack([own, centres[:, :1]], 2))
-    asked = offer.asked[data.condition] > 0
-    first = none._replace(forced=np.where(asked, rng.random(none.forced.shape) < ndtr(probit[:, :, 1]), none.forced))
-    first = first.with_own(p=np.where(asked, rng.normal(size=none.forced.shape), none.own["p"]))
-    chains = unforced.restricted(prior.allowed, jax.tree.map(lambda x: x[:, 0], first))
-    states = chains.under(lambda chain, turn: replace(held, centre=centres[chain, turn]), STEPS)
-
-    densities = weigh(states, np.stack([np.concatenate([centres[:, :1], centres[:, :-1]], 1), centres], 2))[0]
-    densities[:, 0, 0] = without[:, 0, 0]
-    last = states.population[:, -1].astype(float)
-    last[:, offer.rows] = forcings[:, offer.rows]
-    gained = np.nan_to_num((densities[:, :, 1] - densities[:, :, 0]).sum((1, 2), dtype=float), nan=-np.inf)
-    return (gained + offer.log_weight(last, prior))[:, None] - onset.log_weight(none.population, prior)
+    last = drawn.state.population[:, -1].astype(float)
+    last[:, rows] = forcings[:, rows]
+    grown = np.nan_to_num(drawn.grown.sum(1, dtype=float), nan=-np.inf)
+    return (grown + offer.log_weight(last, prior) - apart.log_weight(own, prior))[:, None]
 
 
-def improved(factor: BayesFactor, log_weights: Weights) -> BayesFactor:
-    """The mean of all the weights so far, once enough of them share in it. Until then, the better bound.
+def _path(own: Points, forcing: Points, offer: Offer, apart: Offer, prior: Prior) -> list[Prior]:
+    """From the model without forcing to the one with it. Each prior holds the offer's entries at its centre."""
+    entries = np.arange(len(own))
+    held = prior.spread * np.isin(entries, offer.rows)
+    # A stir at another time has nothing to hand over, and a forcing that set out from there would grow in vain.
+    far = np.isin(entries, prior.index("m_pop")) & (np.abs(own - forcing) > _NEAR)
+    gliding = (own - forcing) * (np.isin(entries, apart.rows) & ~far)
 
-    However long one looks on, a running mean passes a multiple of its expectation no more often than a single weight
-    does (the maximal ergodic theorem). So the best of these bounds keeps the guarantee of one.
+    def at(point: Points, share: float) -> Prior:
+        growth = 1 - offer.asked * (1 - share)
+        return replace(prior, centre=prior.centre + held * point, spread=prior.spread - held, growth=growth)
+
+    first = replace(at(own, 0.0), allowed=prior.allowed * (1 - offer.asked))
+    return [first, *(at(forcing + gliding * max(1 - x / _GLIDE, 0), x) for x in np.linspace(0, 1, STEPS))]
+
+
+def bound(log_weights: Weights) -> BayesFactor:
+    """The largest factor that these independent weights rule out (Waudby-Smith and Ramdas, 2024).
+
+    Stake a share of a fortune on each weight in turn, at odds that are fair if the factor is so large. By Ville's
+    inequality such a fortune seldom grows `ONE_IN` times, however long one looks on.
     """
-    top = log_weights.max()
-    weights = np.exp(log_weights - top)
-    error = float(weights.std(ddof=1) / weights.mean()) / math.sqrt(weights.size)
-    is_known = factor.error is not None or (weights.size >= _FEWEST_RUNS and error <= bridge.LARGEST_ERROR)
-    if is_known and top < math.log(LARGEST):
-        value = math.exp(top) * float(weights.mean())
-        return BayesFactor(value, error * value, METHOD)
-    return max(factor, bridge.bound(log_weights, METHOD), key=lambda bound: bound.value)
 
+    def surplus(log_factor: float) -> float:
+        fortunes = np.logaddexp(np.log(1 - _STAKES), np.log(_STAKES) + log_weights.ravel() - log_factor).sum(1)
+        return float(logsumexp(fortunes)) - math.log(len(_STAKES) * ONE_IN)
 
-@compiled
-def _weigh(draws: tuple[State, Array], data: Data, prior: Prior) -> tuple[Float[Array, "draws 2 series"], ...]:
-    """Under each of two centres: each series' log density given all but its drift, and the probit of its chance."""
-
-    def under(state: State, centre: Array) -> tuple[Array, Array]:
-        now = Reading(state, data, replace(prior, centre=centre))
-        shape = curves.shape_of(now, state.forced)
-        free = curves.free_curves(shape, data)
-        own = equations.weighted({name: now[name] for name in free}, free) - curves.person_level(now)
-        left = state.latent - curves.expected(now) - own - curves.events_of(now, shape)
-        return now.log_shift_odds() - 0.5 * (filter_for(now).whiten(left) ** 2).sum(0), now.probit()
-
-    return jax.lax.map(lambda draw: jax.lax.map(lambda centre: under(draw[0], centre), draw[1]), draws)
+    limit = math.log(LARGEST)
+    if surplus(limit) >= 0:
+        return BayesFactor(LARGEST, None, METHOD)
+    return BayesFactor(math.exp(brentq(surplus, -limit, limit) if surplus(-limit) > 0 else -limit), None, METHOD)

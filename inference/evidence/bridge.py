@@ -6,20 +6,19 @@ from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
 
 from inference import arviz_compat
-from inference.evidence.factor import LARGEST, BayesFactor
+from inference.evidence import gains
+from inference.evidence.factor import LARGEST, ONE_IN, BayesFactor
 from inference.evidence.gains import Weights
 
 METHOD = "bridge sampling"
-BEYOND_DOUBT = 1000.0  # More draws would not change what so large a factor says.
 _FEWEST_SHARED = 8  # Draws in which the two sides must overlap.
-LARGEST_ERROR = 0.5
-_ONE_IN = 40  # For each of two bounds, so that the greater is too high at most one time in twenty.
+_LARGEST_ERROR = 0.5
 
 
-def bound(log_weights: Weights, method: str) -> BayesFactor:
+def bound(log_weights: Weights) -> BayesFactor:
     """From weights whose expectation is at most the factor. Markov's inequality says how seldom this is too high."""
-    found = logsumexp(log_weights) - math.log(log_weights.size * _ONE_IN)
-    return BayesFactor(LARGEST if found >= math.log(LARGEST) else max(math.exp(found), 1 / LARGEST), None, method)
+    found = logsumexp(log_weights) - math.log(log_weights.size * ONE_IN)
+    return BayesFactor(LARGEST if found >= math.log(LARGEST) else max(math.exp(found), 1 / LARGEST), None, gains.METHOD)
 
 
 def combine(with_forcing: Weights, without: Weights) -> BayesFactor | None:
@@ -39,6 +38,6 @@ def combine(with_forcing: Weights, without: Weights) -> BayesFactor | None:
         sides = shares(log_factor)
         if sides[0].sum() >= _FEWEST_SHARED:
             error = math.sqrt(sum(x.var() / x.mean() ** 2 / float(arviz_compat.ess(x, "mean")) for x in sides))
-            if error <= LARGEST_ERROR:
+            if error <= _LARGEST_ERROR:
                 return BayesFactor(math.exp(log_factor), error * math.exp(log_factor), METHOD)
     return None

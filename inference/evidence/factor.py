@@ -5,6 +5,7 @@ from dataclasses import dataclass
 FORCING_ABOVE = 10.0
 NO_FORCING_BELOW = 1 / 3
 LARGEST = 1e12  # Anything larger is given as this bound.
+ONE_IN = 40  # How seldom each of two lower bounds is too high, so that the greater is so at most one time in twenty.
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,12 @@ class Offer(NamedTuple):
         square = ((pull @ np.linalg.inv(precision)) * pull).sum(-1)
         return 0.5 * (np.linalg.slogdet(precision)[1] - square) - self.mixture.log_density(points)
 
+    def from_prior(self, points: Points, prior: Prior, rng: np.random.Generator) -> Float[np.ndarray, "*draws size"]:
+        """Those entries drawn from their prior, given the others."""
+        covariance = np.linalg.inv(prior.precision[np.ix_(self.rows, self.rows)])
+        mean = points[..., self.rows] - points @ prior.precision[:, self.rows] @ covariance
+        return mean + rng.normal(size=mean.shape) @ np.linalg.cholesky(covariance).T
+
 
 def forcing_of(asked: Float[np.ndarray, " conditions"]) -> tuple[str, ...]:
     """The parameters that make up the forcing in question."""

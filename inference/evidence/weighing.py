@@ -5,26 +5,25 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from eoc_jax.progress import Progress
 from inference import arviz_compat
-from inference.evidence import annealing, bridge, gains, savage_dickey
-from inference.evidence.factor import FORCING_ABOVE, LARGEST, BayesFactor
+from inference.evidence import annealing, gains, savage_dickey
+from inference.evidence.factor import FORCING_ABOVE, BayesFactor
 from inference.evidence.savage_dickey import Terms
 from inference.evidence.sensitivity import under_other_priors
+from inference.evidence.two_models import ROUNDS, TwoModels
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling.chains import Sweeps
 from inference.sampling.convergence import Run
 from inference.sampling.state import State
 
-_SETTLING = 60  # Sweeps in which the chains forget the forcing.
-_DRAWS, _APART = 40, 2  # A chain's draws of either model in each round, and the sweeps between them.
-_ROUNDS, _MOST_ROUNDS = 5, 25  # The further ones are made only while the verdict is in doubt.
+_MOST_ROUNDS = 25  # Those beyond `ROUNDS` are made only while the verdict is in doubt.
 _MOST_ANNEALINGS = 12
 _ENOUGH = 0.2  # A relative error.
+_AMPLE = 100.0  # More draws would not change what so large a factor says.
 
 
 class Evidence(NamedTuple):
@@ -64,50 +63,24 @@ def against_unforced(
     states: State, asked: np.ndarray, sampler: Sweeps, data: Data, prior: Prior, rng: np.random.Generator
 ) -> tuple[BayesFactor, gains.Points]:
     """Sample the model in which these conditions are not forced. Also returns its draws of the population."""
-    # The offer is fitted to one half of each chain and tried on the other, or it would flatter the draws.
-    count, forcing, names = states.population.shape[1], gains.forcing_of(asked), gains.kept_apart(asked)
-    earlier, last = states.population[:, : count // 2], jax.tree.map(lambda x: x[:, -1], states)
-    offer = gains.offer_of(earlier, forcing + names, asked, prior, rng)
-    forced, unforced = (sampler.restricted(prior.allowed * x, last) for x in (1, 1 - asked))
-    unforced.draw(1, _SETTLING)
-    settled = unforced.draw(_DRAWS, 1).state.population
-    apart = gains.offer_of(settled, names, asked, prior, rng)
-    later = np.linspace(count // 2, count - 1, _ROUNDS * _DRAWS).astype(int).reshape(-1, _ROUNDS).T
-
-    @functools.cache
-    def growing() -> tuple[gains.Offer, gains.Offer]:
-        onset = gains.offer_of(settled, ["m_pop"], asked, prior, rng)
-        return gains.offer_of(earlier, forcing, asked, prior, rng), onset
-
-    populations, without, with_forcing, places = [], [], [], []
-    grown: list[gains.Weights] = []
-    for turn in range(_MOST_ROUNDS):
-        drawn = unforced.draw(_DRAWS, _APART).state
-        populations.append(drawn.population)
-        without.append(gains.log_weights(drawn, False, offer, apart, data, prior, rng))
-        if turn == 0 and (factor := bridge.bound(without[0], gains.METHOD)).value >= LARGEST:
+    models = TwoModels(states, asked, sampler, data, prior, rng)
+    bounds = [models.first_bound()]
+    factor, annealed = bounds[0], []
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        if _is_enough(factor, rounds - 1):
             break
-        if turn < _ROUNDS:
-            places.append(later[turn])
-            drawn = jax.tree.map(lambda x: x[:, places[-1]], states)
-        else:
-            places.append(count + turn * _DRAWS + np.arange(_DRAWS))
-            drawn = forced.draw(_DRAWS, _APART).state
-        with_forcing.append(gains.log_weights(drawn, True, offer, apart, data, prior, rng))
-        in_order = np.hstack(with_forcing)[:, np.argsort(places, axis=None, kind="stable")]
-        factor = bridge.combine(in_order, np.hstack(without)) or factor
-        in_doubt = factor.error is not None or factor.value <= (FORCING_ABOVE if turn else bridge.BEYOND_DOUBT)
-        if factor.method != bridge.METHOD and in_doubt and len(grown) < _MOST_ANNEALINGS:
-            grown.append(annealing.log_weights(unforced, *growing(), data, prior, rng))
-            factor = annealing.improved(factor, np.hstack(grown))
-        if _is_enough(factor, turn + 1):
-            break
-    return factor, np.hstack(populations)
+        estimate = models.bridged() or (factor if factor.error is not None else None)
+        in_doubt = max(x.value for x in bounds) <= (FORCING_ABOVE if annealed else _AMPLE)
+        if estimate is None and in_doubt and len(annealed) < _MOST_ANNEALINGS:
+            annealed.append(models.annealed())
+            bounds.append(annealing.bound(np.hstack(annealed)))
+        factor = estimate or max(bounds, key=lambda bound: bound.value)
+    return factor, np.hstack(models.unforced_populations)
 
 
 def _is_enough(factor: BayesFactor, rounds: int) -> bool:
     if factor.error is None:
-        return factor.value > (FORCING_ABOVE if rounds >= _ROUNDS else bridge.BEYOND_DOUBT)
+        return factor.value > (FORCING_ABOVE if rounds >= ROUNDS else _AMPLE)
     error = factor.error / factor.value
     is_clear = abs(math.log(factor.value / FORCING_ABOVE)) > 2 * error
-    return error <= _ENOUGH or factor.value > bridge.BEYOND_DOUBT or (is_clear and rounds >= _ROUNDS)
+    return error <= _ENOUGH or (is_clear and (factor.value > _AMPLE or rounds >= ROUNDS))

@@ -53,6 +53,7 @@ class Prior:
         centre, spread: Of each entry before its link.
         precision: Of the vector. It ties the conditions together.
         allowed: For each condition, 1, or 0 in the model where no one in it is forced.
+        growth: For each condition, the share of the push that acts. It is 1 but in annealing.
         layout: The name of each entry. `p_pop` runs over the kinds of forcing, and within each over the conditions.
         fixed: The parameters with a spread of 0.
         smooth: Whether the forcing is switched by a sigmoid.
@@ -63,6 +64,7 @@ class Prior:
     precision: Float[Any, "population population"]
     limits: Limits
     allowed: Float[Any, " conditions"]
+    growth: Float[Any, " conditions"]
     layout: tuple[str, ...] = field(metadata={"static": True})
     fixed: frozenset[str] = field(metadata={"static": True})
     smooth: bool = field(metadata={"static": True})
@@ -119,7 +121,7 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
     centre, spread = np.array([normal(PARAMETERS[name]) for name in layout]).T
     allowed = np.full(conditions, float(structure.forcing))
     precision, smooth = np.linalg.inv(correlation), structure.width != 0
-    return Prior(centre, spread, precision, limits, allowed, layout, frozenset(fixed), smooth)
+    return Prior(centre, spread, precision, limits, allowed, np.ones(conditions), layout, frozenset(fixed), smooth)
 
 
 def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:

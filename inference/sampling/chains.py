@@ -1,8 +1,8 @@
 """Runs the sweep: compiling, warm-up and sampling."""
 
 import copy
-import functools
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 from typing import Protocol
@@ -20,7 +20,7 @@ from inference.sampling.sharding import sharded, teams
 from inference.sampling.state import State, plain_state
 from inference.sampling.suggestions import first_wildness, suggestions
 from inference.sampling.sweep import Draw
-from inference.sampling.turns import walks_of
+from inference.sampling.turns import growing, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
 
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
@@ -102,15 +102,12 @@ class Sweeps:
         other.chains = [sweep.blank_draw(jax.tree.map(itemgetter(x), states)) for x in range(len(self.chains))]
         return other
 
-    def under(self, prior_at: Callable[[int, int], Prior], count: int) -> State:
-        """Each chain's state now, and after each of `count` sweeps under the prior for that chain and turn."""
-        seeds = self._rng.integers(2**32, size=(len(self.chains), count, 4), dtype=np.uint32)
-
-        def run(chain: int) -> Draw:
-            later = self._run_chain(chain, seeds[chain], 1, functools.partial(prior_at, chain))
-            return joined([stacked([self.chains[chain]]), later])
-
-        return stacked(in_threads(run, range(len(seeds)), [team[0] for team in self._teams])).state
+    def grow(self, paths: Sequence[Sequence[Prior]]) -> Draw:
+        """A sweep from each prior on a chain's path to the next. The chains themselves stay as they are."""
+        seeds = self._rng.integers(2**32, size=(len(paths), len(paths[0]) - 1, 4), dtype=np.uint32)
+        other, leaders = copy.copy(self), [team[0] for team in self._teams]
+        other.walks = growing(self.walks)
+        return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
 
     def _settle_alike(self) -> None:
         """Let the push say who is forced before the damping may, or the forced and the unforced can swap places."""
@@ -120,13 +117,10 @@ class Sweeps:
         self._prior = prior
         self.chains = [x._replace(state=x.state._replace(population=x.state.population * others)) for x in self.chains]
 
-    def _run_chain(
-        self, index: int, seeds: np.ndarray, every: int, prior_at: Callable[[int], Prior] | None = None
-    ) -> Draw:
+    def _run_chain(self, index: int, seeds: np.ndarray, every: int, path: Sequence[Prior] = ()) -> Draw:
         data = sharded(self._data, self._teams[index])
-        draw, count, walks, prior = jax.device_put((self.chains[index], np.int32(every), self.walks, self._prior))
-        draws = []
-        for turn, seed in enumerate(seeds):
-            prior = jax.device_put(prior_at(turn)) if prior_at else prior
-            draws.append(draw := jax.block_until_ready(advance(draw, seed, count, walks, data, prior)))
+        draw, count, walks = jax.device_put((self.chains[index], np.int32(every), self.walks))
+        priors, draws = jax.device_put(path) or [jax.device_put(self._prior)] * (len(seeds) + 1), []
+        for seed, both in zip(seeds, itertools.pairwise(priors), strict=True):
+            draws.append(draw := jax.block_until_ready(advance(draw, seed, count, walks, data, *both)))
         return stacked(draws)

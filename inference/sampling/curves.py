@@ -39,14 +39,18 @@ def free_curves(shape: Shape, data: Data) -> dict[str, PerReport]:
 
 def push_of(now: Reading, shape: Shape) -> PerReport:
     """What one point of `p` adds."""
+    return stored(now.of_series(now.prior.growth) * _full_push(now, shape))
+
+
+def _full_push(now: Reading, shape: Shape) -> PerReport:
     data, kick_ratio = now.data, stored(now["kick_ratio"])
     width = now.pop["width"] if now.prior.smooth else 0.0
     if not len(data.switches):
-        return stored(equations.push(data.time, shape, kick_ratio, stored(now.pop["linger"]), 1.0, width))
+        return equations.push(data.time, shape, kick_ratio, stored(now.pop["linger"]), 1.0, width)
     blend = now.of_series(now.pop.blend()[1])
     if now.prior.smooth:
         schedule = Steps(data.switches, stored((data.jumps * blend).sum(1)))
-        return stored(equations.scheduled_push(data.time, shape, kick_ratio, schedule, width))
+        return equations.scheduled_push(data.time, shape, kick_ratio, schedule, width)
     return _stepped_push(stored((data.levels * blend).sum(1)), shape, kick_ratio, data)
 
 

@@ -76,7 +76,7 @@ def draw_of(sites: Mapping[str, Mapping[str, Any]], key: Array, prepared: Prepar
     step = prepared.units.to_unit(prepared.scale.step, "points") / math.sqrt(2 * math.pi)
     density = (ratings.log_prob(value["rating"]) - math.log(step)).sum()
     prob_forced, log_ratio = (like(np.zeros(len(data.real)), x) for x in (hidden.prob_forced, hidden.log_ratio))
-    return Draw(state, prob_forced, Weighed(population, log_ratio, density))
+    return Draw(state, prob_forced, Weighed(population, log_ratio, density), jnp.zeros(()))
 
 
 class Nuts:

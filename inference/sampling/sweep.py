@@ -38,31 +38,35 @@ class Draw(NamedTuple):
 
     Attributes:
         prob_forced: Of each series, given the rest. Its `p` supposes that it is forced, whatever the state says.
+        grown: What the change to a later prior added to the log density.
     """
 
     state: State
     prob_forced: PerSeries
     weighed: Weighed
+    grown: Scalar
 
 
 def blank_draw(state: State) -> Draw:
     """This state, before a sweep has learnt anything."""
     none = np.zeros(len(state.forced))
-    return Draw(state, none, Weighed(state.population, none, np.zeros(())))
+    return Draw(state, none, Weighed(state.population, none, np.zeros(())), np.zeros(()))
 
 
-def advance(draw: Draw, seed: UInt32[Array, " 4"], count: int, walks: Walks, data: Data, prior: Prior) -> Draw:
+def advance(
+    draw: Draw, seed: UInt32[Array, " 4"], count: int, walks: Walks, data: Data, prior: Prior, later: Prior
+) -> Draw:
     """Make `count` sweeps."""
 
     def sweep(turn: Array, draw: Draw) -> Draw:
         key = jax.random.wrap_key_data(seed.at[0].add(turn.astype(seed.dtype)), impl="rbg")
-        return step(draw.state, walks, data, prior, roll(key, *_numbers_needed(draw.state, walks, data)))
+        return step(draw.state, walks, data, prior, later, roll(key, *_numbers_needed(draw.state, walks, data)))
 
     return jax.lax.fori_loop(0, count, sweep, draw)
 
 
-def step(state: State, walks: Walks, data: Data, prior: Prior, dice: Dice) -> Draw:
-    """One sweep. docs/model.md lists its parts."""
+def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dice: Dice) -> Draw:
+    """One sweep. docs/model.md lists its parts. In annealing, a `later` prior takes over when the forcing moves."""
 
     def read(state: State) -> Reading:
         return Reading(state, data, prior)
@@ -78,7 +82,8 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, dice: Dice) -> Dr
     state = shared.redraw(read(state), own, shared.information_of(own) if prior.split else information, dice)
 
     stage = cases.stage_of(read(state), frames, information)
-    state, found = forcing.move(read(state), stage, walks.forcing, dice)
+    state, found, grown = forcing.move(read(state), later, stage, walks.forcing, dice)
+    prior = later
     state, found, bases = leap.move(read(state), found, [x.basis for x in frames], walks.leaps, dice)
     now = read(state)
     weighed = Weighed(
@@ -88,7 +93,7 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, dice: Dice) -> Dr
     state, prob_forced = strength.redraw(read(state), found, walks.strength, dice)
 
     state = ratings.redraw(read(state), kept(state.forced, bases[-1], bases[0]), dice)
-    return Draw(state, prob_forced, weighed)
+    return Draw(state, prob_forced, weighed, grown)
 
 
 def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:

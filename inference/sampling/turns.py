@@ -97,6 +97,13 @@ def walks_of(
     return Walks(walk(HABITS), walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
 
+def growing(walks: Walks) -> Walks:
+    """The same, for annealing: the forcing grows as soon as it has been weighed, and there is nothing to leap to."""
+    role = walks.forcing.role.copy()
+    role[1] = Role.GROW
+    return walks._replace(forcing=walks.forcing._replace(role=role), leaps=walks.leaps._replace(count=np.int32(0)))
+
+
 def _blocks(name: str, data: Data, prior: Prior) -> list[np.ndarray]:
     """The block's entries of the population: once for each condition, if any belong to conditions.
 

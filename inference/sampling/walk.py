@@ -20,7 +20,10 @@ from inference.sampling.state import Point
 
 
 class Role(IntEnum):
-    """Who moves in a turn: no one, each series or each group by itself, or the population by one of its proposals."""
+    """Who moves in a turn: no one, each series or each group by itself, or the population by one of its proposals.
+
+    In annealing, a turn lets the forcing `GROW`, and is never refused.
+    """
 
     WEIGH = 0
     ALONE = 1
@@ -28,6 +31,7 @@ class Role(IntEnum):
     WALK = 3
     FLIP = 4
     SLIDE = 5
+    GROW = 6
 
 
 class Walk(NamedTuple):
