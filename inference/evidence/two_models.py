@@ -20,7 +20,7 @@ class TwoModels:
     """The posterior, whose draws are `states`, and the model in which the `asked` conditions are not forced.
 
     Attributes:
-        unforced_populations: Each round's draws of the latter.
+        unforced, unforced_populations: Chains of the latter, and each round's draws.
     """
 
     def __init__(
@@ -34,14 +34,14 @@ class TwoModels:
     ) -> None:
         self._states, self._data, self._prior, self._rng = states, data, prior, rng
         last, names = jax.tree.map(lambda x: x[:, -1], states), gains.kept_apart(asked)
-        self._forced, self._unforced = (sampler.restricted(prior.allowed * x, last) for x in (1, 1 - asked))
-        self._unforced.draw(1, _SETTLING)
+        self._forced, self.unforced = (sampler.restricted(prior.allowed * x, last) for x in (1, 1 - asked))
+        self.unforced.draw(1, _SETTLING)
         # The offer is fitted to one half of each chain and tried on the other, or it would flatter the draws.
         self._count = count = states.population.shape[1]
         self._untried = np.linspace(count // 2, count - 1, ROUNDS * _DRAWS).astype(int).reshape(-1, ROUNDS).T
         self._offers = (
             gains.offer_of(states.population[:, : count // 2], gains.forcing_of(asked) + names, asked, prior, rng),
-            gains.offer_of(self._unforced.draw(_DRAWS, 1).state.population, names, asked, prior, rng),
+            gains.offer_of(self.unforced.draw(_DRAWS, 1).state.population, names, asked, prior, rng),
         )
         self.unforced_populations: list[gains.Points] = []
         self._without: list[gains.Weights] = []
@@ -65,18 +65,19 @@ class TwoModels:
             places = self._count + done * _DRAWS + np.arange(_DRAWS)
             drawn = self._forced.draw(_DRAWS, _APART).state
         self._places.append(places)
-        self._with_forcing.append(self._weigh(drawn, has_forcing=True))
+        self._with_forcing.append(self.weigh(drawn, has_forcing=True))
         in_order = np.hstack(self._with_forcing)[:, np.argsort(self._places, axis=None, kind="stable")]
         return bridge.combine(in_order, np.hstack(self._without))
 
     def annealed(self) -> gains.Weights:
         """One log weight from where each chain without forcing now stands."""
-        return annealing.log_weights(self._unforced, *self._offers, self._prior, self._rng)
+        return annealing.log_weights(self.unforced, *self._offers, self._prior, self._rng)
+
+    def weigh(self, states: State, has_forcing: bool) -> gains.Weights:
+        """The log weights of draws of either model."""
+        return gains.log_weights(states, has_forcing, *self._offers, self._data, self._prior, self._rng)
 
     def _draw_unforced(self) -> None:
-        drawn = self._unforced.draw(_DRAWS, _APART).state
+        drawn = self.unforced.draw(_DRAWS, _APART).state
         self.unforced_populations.append(drawn.population)
-        self._without.append(self._weigh(drawn, has_forcing=False))
-
-    def _weigh(self, states: State, has_forcing: bool) -> gains.Weights:
-        return gains.log_weights(states, has_forcing, *self._offers, self._data, self._prior, self._rng)
+        self._without.append(self.weigh(drawn, has_forcing=False))

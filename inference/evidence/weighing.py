@@ -65,7 +65,8 @@ def against_unforced(
     """Sample the model in which these conditions are not forced. Also returns its draws of the population."""
     models = TwoModels(states, asked, sampler, data, prior, rng)
     bounds = [models.first_bound()]
-    factor, annealed = bounds[0], []
+    factor = bounds[0]
+    annealed: list[gains.Weights] = []
     for rounds in range(1, _MOST_ROUNDS + 1):
         if _is_enough(factor, rounds - 1):
             break

@@ -52,7 +52,7 @@ def _variable(place: h5py.Group, name: str, variable: xr.Variable) -> h5py.Datas
     elif values.ndim and values.size:
         across = min(max(_CHUNK * values.shape[-1] // values.size, 1), values.shape[-1])
         # The checksum is there so that damage is found.
-        options = {"chunks": (*values.shape[:-1], across), "compression": 1, "shuffle": True, "fletcher32": True}
+        options = {"chunks": (*values.shape[:-1], across), "compression": 5, "shuffle": True, "fletcher32": True}
     written = place.create_dataset(name, data=values, track_order=True, **options)
     written.attrs.update(attrs)
     return written

@@ -24,7 +24,8 @@ OWN_TURNS = 3
 
 def move(now: Reading, later: Prior, stage: Stage, walk: Walk, dice: Dice) -> tuple[State, Cases, Scalar]:
     """The `later` prior holds from the second turn on. Also returns the new cases, and what growing added to them."""
-    state, data, prior, series = now.state, now.data, later, len(now.data.real)
+    state, data, prior = now.state, now.data, later
+    series = len(data.real)
     own = {name: state.own[name] for name in RESPONSES}
     grid = OWN_TURNS, len(RESPONSES), series
     own_turns = stored((jnp.sqrt(dice.uniform(*grid)), dice.normal(*grid), dice.log_uniform(OWN_TURNS, series)))

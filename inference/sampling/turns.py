@@ -7,7 +7,7 @@ import numpy as np
 
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.sampling import habits, leap
+from inference.sampling import forcing, habits, leap
 from inference.sampling.mixture import Components, fit_mixture
 from inference.sampling.state import State
 from inference.sampling.sweep import Walks
@@ -50,14 +50,18 @@ HABITS: list[Move | Role] = [
     *[Role.ALONE] * habits.OWN_TURNS,
     *(Move("oscillation", 0.6, 1.2, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)),
 ]
-# One round for each of `forcing.OWN_TURNS`. A fresh reading is seldom taken where the evidence is strong, but a
-# fresh timing or end still is.
+# A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 _ROUNDS: list[list[Move | Role]] = [
     [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE],
     [Move("reading", *SOME), Move("timing", *FRESH), Move("end", *FRESH), Role.SLIDE],
     [Move("together", *LEAP), Move("end", *STEP), Move("response", 0.6, 1.0, 0.5)],
 ]
-FORCING = [Role.WEIGH, Role.FLIP, *(turn for moves in _ROUNDS for turn in (*moves, Role.ALONE)), Role.GROUPS]
+FORCING = [
+    Role.WEIGH,
+    Role.FLIP,
+    *(x for moves, own in zip(_ROUNDS, [Role.ALONE] * forcing.OWN_TURNS, strict=True) for x in (*moves, own)),
+    Role.GROUPS,
+]
 LEAPS = [Move("rivals", *LEAP)] * 2
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
 EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0)]

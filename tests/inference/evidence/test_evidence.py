@@ -14,8 +14,9 @@ from eoc_jax.progress import silent
 from inference import arviz_compat
 from inference.analysis import set_up
 from inference.evidence import annealing, bridge, gains, savage_dickey
-from inference.evidence.factor import BayesFactor
+from inference.evidence.factor import LARGEST, BayesFactor
 from inference.evidence.sensitivity import OTHER_PRIORS, under_other_priors
+from inference.evidence.two_models import TwoModels
 from inference.model.defaults import Structure
 from inference.sampling.chains import Sweeps
 from inference.sampling.workers import running_on
@@ -123,44 +124,41 @@ def test_the_weights_of_either_bound_have_the_bayes_factor_as_their_mean(tiny, b
         sampler = Sweeps(prepared.data, prior, 4, rng, jax.devices())
         sampler.warm_up(silent)
         states = sampler.draw(200, 2).state
-        unforced = sampler.restricted(np.zeros(1), jax.tree.map(lambda x: x[:, -1], states))
-        settled, asked = unforced.draw(60, 2).state, np.ones(1)
-
-        def offers(forced_names, unforced_names):
-            sides = (states, gains.forcing_of(asked) + forced_names), (settled, unforced_names)
-            return [gains.offer_of(x.population, names, asked, prior, rng) for x, names in sides]
-
+        models = TwoModels(states, np.ones(1), sampler, prepared.data, prior, rng)
         if method == gains.METHOD:
-            both = offers(gains.kept_apart(asked), gains.kept_apart(asked))
-            found = [gains.log_weights(unforced.draw(300, 3).state, False, *both, prepared.data, prior, rng)]
+            found = [models.weigh(models.unforced.draw(300, 3).state, has_forcing=False)]
         else:
-            both, rounds = offers((), ("m_pop",)), (unforced.draw(1, 10) for _ in range(25))
-            found = [annealing.log_weights(unforced, *both, prepared.data, prior, rng) for _ in rounds]
+            found = [models.annealed() for _ in (models.unforced.draw(1, 10) for _ in range(25))]
         found = np.exp(np.hstack(found))
     value, error = brute_force[0], np.hypot(brute_force[1], found.std() / np.sqrt(arviz_compat.ess(found, "mean")))
     assert error < 0.25 * value and found.mean() == pytest.approx(value, abs=3 * error)
-    assert bridge.bound(np.log([[10.0, 70.0]]), "").value == pytest.approx(1)
+    assert bridge.bound(np.log([[10.0, 70.0]])).value == pytest.approx(1)
 
 
-def annealed(log_weights):
-    """The factor after each round of four runs."""
-    factors = [BayesFactor(0.0, None, "")]
-    for count in range(1, log_weights.shape[1] + 1):
-        factors.append(annealing.improved(factors[-1], log_weights[:, :count]))
-    return factors[1:]
+@pytest.mark.parametrize("rare", [2, 10, 130])
+def test_a_bound_that_is_looked_at_after_every_round_keeps_its_guarantee(rare):
+    """Under the worst weights: a mean of 1, which is all owed to one in so many."""
+    runs = np.where(np.random.default_rng(0).random((600, 4, 12)) < 1 / rare, np.log(rare), -50.0)
+    too_high = [any(annealing.bound(each[:, :rounds]).value > 1 for rounds in range(1, 13)) for each in runs]
+    assert stats.binomtest(sum(too_high), len(runs), 1 / 40, alternative="greater").pvalue > 0.01
 
 
-def test_a_bound_that_is_looked_at_after_every_round_keeps_its_guarantee():
-    """Under the worst weights: a mean of 1, which is all owed to rare ones that are just large enough to mislead."""
-    runs = np.where(np.random.default_rng(0).random((2000, 4, 12)) < 1 / 161, np.log(161), -50.0)
-    too_high = np.mean([any(x.error is None and x.value > 1 for x in annealed(each)) for each in runs])
-    assert too_high == pytest.approx(1 / 40, abs=0.012)
+def test_even_runs_of_annealing_bound_the_factor_closely():
+    runs = np.random.default_rng(0).normal(np.log(50) - 0.5, 1, (4, 12))
+    assert 50 / 20 < annealing.bound(runs[:, :1]).value < 50 / 2 < annealing.bound(runs).value < 50
+    assert annealing.bound(runs + 5000).value == LARGEST
+    assert annealing.bound(runs - np.inf).value == pytest.approx(1 / LARGEST)
 
 
-def test_enough_even_runs_of_annealing_give_an_estimate():
-    first, *_, last = annealed(np.random.default_rng(0).normal(np.log(50) - 0.5, 1, (4, 12)))
-    assert first.error is None and first.value < 5
-    assert last.error < 20 and last.value == pytest.approx(50, abs=3 * last.error)
+def test_one_conditions_forcing_is_drawn_from_its_prior_given_the_others():
+    _, _, prior = set_up(eoc_jax.simulate(people=4, p={"a": 1, "b": 2})[0], None, None, Structure())
+    rng, covariance, asked = np.random.default_rng(0), np.linalg.inv(prior.precision), np.array([0.0, 1.0])
+    points = rng.multivariate_normal(0 * prior.centre, covariance, 20_000)
+    offer = gains.offer_of(points[None], gains.forcing_of(asked), asked, prior, rng)
+    before = points[:, offer.rows]
+    points[:, offer.rows] = offer.from_prior(points, prior, rng)
+    assert np.cov(points.T) == pytest.approx(covariance, abs=0.05)
+    assert (points[:, offer.rows] - before).std(0).min() > 0.8
 
 
 def test_an_estimate_that_rests_on_one_draw_becomes_a_bound():

@@ -124,7 +124,8 @@ def test_a_similar_study_is_not_traced_again(monkeypatch):
 
 def test_the_sampler_lowers_for_cuda_with_no_host_callback(world):
     sampler = sampler_of(world.prepared.data, world.prior)
-    arguments = sampler.chains[0], np.zeros(4, np.uint32), np.int32(1), sampler.walks, sampler._data, sampler._prior
+    priors = sampler._prior, sampler._prior
+    arguments = sampler.chains[0], np.zeros(4, np.uint32), np.int32(1), sampler.walks, sampler._data, *priors
     leaves, structure = jax.tree.flatten(jax.device_put(arguments))
     flat = jax.jit(lambda leaves: jax.tree.leaves(sweep.advance(*structure.unflatten(leaves))))
     text = jax.export.export(flat, platforms=["cuda"])(leaves).mlir_module()
