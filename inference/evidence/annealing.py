@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp
 
 from inference.evidence.factor import LARGEST, ONE_IN, BayesFactor
 from inference.evidence.gains import Offer, Points, Weights
@@ -70,7 +69,7 @@ def bound(log_weights: Weights) -> BayesFactor:
 
     def surplus(log_factor: float) -> float:
         fortunes = np.logaddexp(np.log(1 - _STAKES), np.log(_STAKES) + log_weights.ravel() - log_factor).sum(1)
-        return float(logsumexp(fortunes)) - math.log(len(_STAKES) * ONE_IN)
+        return float(np.logaddexp.reduce(fortunes)) - math.log(len(_STAKES) * ONE_IN)
 
     limit = math.log(LARGEST)
     if surplus(limit) >= 0:
