@@ -24,6 +24,9 @@ from inference.sampling.turns import growing, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
 
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
+# The push must first say who is forced, and by how much. A free course would take it all and give it back slowly, and a
+# split damping could make the forced and the unforced swap places.
+_HELD_AT_FIRST = ("course_sd", "damping_contrast")
 
 advance = compiled(sweep.advance)
 
@@ -74,11 +77,13 @@ class Sweeps:
 
     def warm_up(self, progress: Progress) -> None:
         """Sample and fit the mixtures in turn."""
-        seen = []
-        if self._prior.split:
-            self._settle_alike()
+        prior, free = self._prior, ~np.isin(self._prior.layout, _HELD_AT_FIRST)
+        self._prior, seen = replace(prior, spread=prior.spread * free), []
         for done, count in enumerate(WARM_UP):
             progress("Warming up", done, len(WARM_UP))
+            if done == len(WARM_UP) - 1:
+                self._prior = prior
+                self.chains = [sweep.blank_draw(x._replace(population=x.population * free)) for x, *_ in self.chains]
             seen.append(self.draw(count, 1))
             self.learn(joined(seen[-2:], axis=1), leaping=False)
 
@@ -108,14 +113,6 @@ class Sweeps:
         other, leaders = copy.copy(self), [team[0] for team in self._teams]
         other.walks = growing(self.walks)
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
-
-    def _settle_alike(self) -> None:
-        """Let the push say who is forced before the damping may, or the forced and the unforced can swap places."""
-        prior, others = self._prior, np.array(self._prior.layout) != "damping_contrast"
-        self._prior = replace(prior, spread=prior.spread * others)
-        self.draw(1, sum(WARM_UP[:-1]))
-        self._prior = prior
-        self.chains = [x._replace(state=x.state._replace(population=x.state.population * others)) for x in self.chains]
 
     def _run_chain(self, index: int, seeds: np.ndarray, every: int, path: Sequence[Prior] = ()) -> Draw:
         data = sharded(self._data, self._teams[index])

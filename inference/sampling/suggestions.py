@@ -60,7 +60,7 @@ def first_wildness(data: Data, prior: Prior) -> Float[np.ndarray, "slots series"
 
 
 def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:
-    """The pulses that best fit this condition's mean rating beside a line, each unlike those before it.
+    """The pulses that best fit this condition's mean rating beside a line and practice, each unlike those before it.
 
     The best take the places of any that fit far worse: in a large study, a chain that starts there never leaves.
     """
@@ -76,14 +76,15 @@ def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:
     possible = (n - m >= limits.shortest) | (n == ends[-1])
     m, n, weight = m[possible], n[possible], np.sqrt(counts[seen])
 
-    line = np.linalg.qr(np.stack([weight, weight * time], axis=1))[0]
+    practice = np.exp(-(time - time[0]) / (2 * limits.spacing))
+    line = np.linalg.qr(np.stack([weight, weight * time, weight * practice], axis=1))[0]
     pulses = weight * ((m[:, None] < time) & (time < n[:, None]))
     pulses -= pulses @ line @ line.T
     lengths: Float[np.ndarray, " pulses"] = np.linalg.norm(pulses, axis=1) + 1e-9
     pulses /= lengths[:, None]
     fit = pulses @ (weight * mean)
     unexplained = ((weight * mean) ** 2).sum() - ((weight * mean @ line) ** 2).sum() - (fit**2).max()
-    score, variance = np.abs(fit), unexplained / max(len(time) - 3, 1)
+    score, variance = np.abs(fit), unexplained / max(len(time) - 4, 1)
     found: list[Pulse] = []
     for _ in range(READINGS):
         best = score.argmax()

@@ -23,6 +23,7 @@ BLOCKS = {
     "rivals": ("relaxation_time_pop", *READING),
     "stir": ("stir_chance", *READING),
     "together": ("relaxation_time_pop", "onset_sd", *READING),
+    "ridge": ("relaxation_time_pop", "onset_sd", "p_variation", *READING),
     "timing": ("relaxation_time_pop", "m_pop", "duration_pop"),
     "end": ("duration_pop", "linger"),
     "response": ("end_sd", "start_sd", "group_onset_sd", "p_variation", "p_sd"),
@@ -38,12 +39,14 @@ class Move(NamedTuple):
     share: float
     size: float
     leap: float
+    first_only: bool = False
 
 
 FRESH = (1.0, 1e9, 1.0)
 LEAP = (0.0, 0.0, 1.0)
 SOME = (0.35, 1.3, 0.0)
 STEP = (1.0, 0.55, 0.0)
+RIDGE = (1.0, 1.0, 0.0, True)  # The block's first parameter moves, and the others as they usually do with it.
 
 HABITS: list[Move | Role] = [
     Role.WEIGH,
@@ -52,9 +55,9 @@ HABITS: list[Move | Role] = [
 ]
 # A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 _ROUNDS: list[list[Move | Role]] = [
-    [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE],
+    [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE, Move("ridge", *RIDGE)],
     [Move("reading", *SOME), Move("timing", *FRESH), Move("end", *FRESH), Role.SLIDE],
-    [Move("together", *LEAP), Move("end", *STEP), Move("response", 0.6, 1.0, 0.5)],
+    [Move("together", *LEAP), Move("end", *STEP), Move("response", 0.6, 1.0, 0.5), Move("ridge", *RIDGE)],
 ]
 FORCING = [
     Role.WEIGH,
@@ -92,7 +95,8 @@ def walks_of(
             np.array([np.isin(np.arange(len(covariance)), x) for _, x in blocks]),
             chances.cumsum(1) / chances.sum(1, keepdims=True),
             np.array([Role.WALK if isinstance(x, Move) else x for x in turns], np.int32),
-            *np.array([move[1:] for move in moves]).T,
+            np.array([x.share * (np.arange(numbers) < (1 if x.first_only else numbers)) for x in moves]),
+            *np.array([(x.size, x.leap) for x in moves]).T,
         )
 
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
@@ -116,6 +120,6 @@ def _blocks(name: str, data: Data, prior: Prior) -> list[np.ndarray]:
     # The `p` of several kinds shape the push, which the moves of strength do not work out anew.
     shaping = name == "strength" and data.jumps.shape[1] > 1
     parts = {x: prior.free(x) for x in BLOCKS[name] if not (shaping and x == "p_pop")}
-    count = prior.conditions if name != "together" and any(len(parts.get(x, ())) for x in READING) else 1
+    count = prior.conditions if name not in ("together", "ridge") and any(len(parts.get(x, ())) for x in READING) else 1
     found = [np.concatenate([x[turn::count] if y in READING else x for y, x in parts.items()]) for turn in range(count)]
     return [x for x in found if len(x)]

@@ -48,7 +48,7 @@ class Walk(NamedTuple):
     moved: Bool[Any, "blocks population"]
     odds: Float[Any, "turns blocks"]
     role: Int[Any, " turns"]
-    share: Float[Any, " turns"]
+    share: Float[Any, "turns standard"]
     size: Float[Any, " turns"]
     leap: Float[Any, " turns"]
 
@@ -76,7 +76,7 @@ def turns_of(walk: Walk, dice: Dice) -> Turn:
     component = jnp.where(dice.uniform(count) < walk.leap, drawn, -1)
     # One length seldom suits all of a posterior, and a chain that the mixture has missed needs far shorter steps.
     size = jnp.minimum(walk.size[:, None] * 1.5 * dice.uniform(count, 1), 1.0)
-    size = jnp.where(dice.uniform(count, numbers) < walk.share[:, None], size, 0.0)
+    size = jnp.where(dice.uniform(count, numbers) < walk.share, size, 0.0)
     return Turn(block, component, dice.uniform(count), size, dice.normal(count, numbers))
 
 
