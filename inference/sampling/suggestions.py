@@ -77,13 +77,14 @@ def best_pulses(data: Data, prior: Prior, condition: int) -> list[Pulse]:
     m, n, weight = m[possible], n[possible], np.sqrt(counts[seen])
 
     practice = np.exp(-(time - time[0]) / (2 * limits.spacing))
-    line = np.linalg.qr(np.stack([weight, weight * time, weight * practice], axis=1))[0]
+    terms = [weight, weight * time, weight * practice][: len(time) - 1]  # Something must be left for a pulse.
+    background = np.linalg.qr(np.stack(terms, axis=1))[0]
     pulses = weight * ((m[:, None] < time) & (time < n[:, None]))
-    pulses -= pulses @ line @ line.T
+    pulses -= pulses @ background @ background.T
     lengths: Float[np.ndarray, " pulses"] = np.linalg.norm(pulses, axis=1) + 1e-9
     pulses /= lengths[:, None]
     fit = pulses @ (weight * mean)
-    unexplained = ((weight * mean) ** 2).sum() - ((weight * mean @ line) ** 2).sum() - (fit**2).max()
+    unexplained = ((weight * mean) ** 2).sum() - ((weight * mean @ background) ** 2).sum() - (fit**2).max()
     score, variance = np.abs(fit), unexplained / max(len(time) - 4, 1)
     found: list[Pulse] = []
     for _ in range(READINGS):

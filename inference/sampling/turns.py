@@ -30,10 +30,14 @@ BLOCKS = {
     "strength": ("prevalence", "p_pop", "p_variation", "p_sd"),
     "effects": ("p_effect", "probit_effect", "group_chance_sd", "person_chance_sd", "p_variation", "p_sd"),
 }
+_JOINT = ("together", "ridge")
 
 
 class Move(NamedTuple):
-    """One turn for a block, or for one of its conditions. `Walk` explains the numbers."""
+    """One turn for a block, or for one of its conditions. `Walk` explains the numbers.
+
+    With `first_only`, the block's first parameter moves, and the others follow as they did in the earlier draws.
+    """
 
     block: str
     share: float
@@ -46,7 +50,7 @@ FRESH = (1.0, 1e9, 1.0)
 LEAP = (0.0, 0.0, 1.0)
 SOME = (0.35, 1.3, 0.0)
 STEP = (1.0, 0.55, 0.0)
-RIDGE = (1.0, 1.0, 0.0, True)  # The block's first parameter moves, and the others as they usually do with it.
+RIDGE = (1.0, 1.0, 0.0, True)
 
 HABITS: list[Move | Role] = [
     Role.WEIGH,
@@ -115,11 +119,11 @@ def growing(walks: Walks) -> Walks:
 def _blocks(name: str, data: Data, prior: Prior) -> list[np.ndarray]:
     """The block's entries of the population: once for each condition, if any belong to conditions.
 
-    Conditions share their background, which gives way only where all of them move. So one block holds them `together`.
+    Conditions share their background, which gives way only where all of them move. So the `_JOINT` blocks hold all.
     """
     # The `p` of several kinds shape the push, which the moves of strength do not work out anew.
     shaping = name == "strength" and data.jumps.shape[1] > 1
     parts = {x: prior.free(x) for x in BLOCKS[name] if not (shaping and x == "p_pop")}
-    count = prior.conditions if name not in ("together", "ridge") and any(len(parts.get(x, ())) for x in READING) else 1
+    count = prior.conditions if name not in _JOINT and any(len(parts.get(x, ())) for x in READING) else 1
     found = [np.concatenate([x[turn::count] if y in READING else x for y, x in parts.items()]) for turn in range(count)]
     return [x for x in found if len(x)]
