@@ -64,19 +64,16 @@ def against_unforced(
 ) -> tuple[BayesFactor, gains.Points]:
     """Sample the model in which these conditions are not forced. Also returns its draws of the population."""
     models = TwoModels(states, asked, sampler, data, prior, rng)
-    bounds = [models.first_bound()]
-    factor = bounds[0]
+    bound, estimate = models.first_bound(), None
     annealed: list[gains.Weights] = []
-    for rounds in range(1, _MOST_ROUNDS + 1):
-        if _is_enough(factor, rounds - 1):
+    for rounds in range(_MOST_ROUNDS):
+        if _is_enough(estimate or bound, rounds):
             break
-        estimate = models.bridged() or (factor if factor.error is not None else None)
-        in_doubt = max(x.value for x in bounds) <= (FORCING_ABOVE if annealed else _AMPLE)
-        if estimate is None and in_doubt and len(annealed) < _MOST_ANNEALINGS:
+        estimate = models.bridged() or estimate
+        if estimate is None and (not annealed or bound.value <= FORCING_ABOVE) and len(annealed) < _MOST_ANNEALINGS:
             annealed.append(models.annealed())
-            bounds.append(annealing.bound(np.hstack(annealed)))
-        factor = estimate or max(bounds, key=lambda bound: bound.value)
-    return factor, np.hstack(models.unforced_populations)
+            bound = max(bound, annealing.bound(np.hstack(annealed)), key=lambda x: x.value)
+    return estimate or bound, np.hstack(models.unforced_populations)
 
 
 def _is_enough(factor: BayesFactor, rounds: int) -> bool:
