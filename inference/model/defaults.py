@@ -25,10 +25,12 @@ from inference.model.parameters import (
 from inference.model.priors import Priors, Range, is_number
 
 SMALLEST_P = 0.05
+FEWEST_FORCED, HIGHEST_BOUND = 7, 0.2  # The least prevalence is that of so many people, or else that share.
 LOWEST_FLOOR = 0.003
 FLOOR_SHARE = 0.6
 
 _Z95 = float(ndtri(0.975))
+_NO_BOUND = -10.0
 _NOTHING = -30.0  # The logarithm of a spread that is absent.
 
 
@@ -138,9 +140,18 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
         np.nan if structure.end is None else units.to_unit(structure.end, "time"),
         *periods,
         max(_smallest_p(priors, units, prepared.dose), 1e-6),
+        _lowest_probit(prepared, priors),
         _floor(prepared, priors),
     )
     return Limits(*map(np.float64, limits))
+
+
+def _lowest_probit(prepared: Prepared, priors: Priors) -> float:
+    """Of the prevalence. Without a bound, two or three people who jump together make a rival reading."""
+    if priors.prevalence:
+        return _NO_BOUND
+    people = len(prepared.used) / max(len(prepared.conditions), 1)
+    return float(ndtri(min(FEWEST_FORCED / people, HIGHEST_BOUND)))
 
 
 def _floor(prepared: Prepared, priors: Priors) -> float:

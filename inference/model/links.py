@@ -13,7 +13,6 @@ from numpyro.distributions.transforms import (
     ComposeTransform,
     ExpTransform,
     IdentityTransform,
-    ParameterFreeTransform,
     SigmoidTransform,
     Transform,
 )
@@ -23,6 +22,7 @@ Values = Float[Array, "..."]
 
 WIDEST_SPREAD = 1.0
 MOST_LINGERING = 0.75
+MOST_VARIATION = 0.6
 
 
 class Limits(NamedTuple):
@@ -35,6 +35,7 @@ class Limits(NamedTuple):
         end: The known end of the forcing, or NaN.
         shortest_period, longest_period: The bounds of the undamped period.
         smallest_p: A typical drop or rise below it is too small to count as forcing.
+        lowest_probit: Of the prevalence. Fewer forced people than that are no forcing.
         floor: The least standard deviation of report noise.
     """
 
@@ -46,6 +47,7 @@ class Limits(NamedTuple):
     shortest_period: Scalar
     longest_period: Scalar
     smallest_p: Scalar
+    lowest_probit: Scalar
     floor: Scalar
 
 
@@ -54,11 +56,17 @@ def normal_cdf(x: Values) -> Values:
     return 0.5 * jax.lax.erfc(-x * 0.5**0.5)
 
 
-class NormalCdf(ParameterFreeTransform):
-    """Makes a standard normal number uniform."""
+class NormalCdf(Transform):
+    """Makes a standard normal number uniform. Its results are known to exceed `least`."""
 
-    codomain = constraints.unit_interval
     sign = 1
+
+    def __init__(self, least: Scalar | float = 0.0) -> None:
+        self.least = least
+
+    @property
+    def codomain(self) -> constraints.Constraint:  # type: ignore[override]
+        return constraints.interval(self.least, 1.0)
 
     def __call__(self, x: Any) -> Values:
         return normal_cdf(x)
@@ -68,6 +76,33 @@ class NormalCdf(ParameterFreeTransform):
 
     def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Values:
         return norm.logpdf(x)
+
+    def tree_flatten(self) -> tuple:
+        return (self.least,), (("least",), {})
+
+
+class Above(Transform):
+    """Bends numbers away from `lowest`, and leaves those far above it as they are."""
+
+    sign = 1
+    _BEND = 0.3
+
+    def __init__(self, lowest: Scalar) -> None:
+        self.lowest = lowest
+
+    def __call__(self, x: Any) -> Values:
+        return self.lowest + self._BEND * jax.nn.softplus((x - self.lowest) / self._BEND)
+
+    def _inverse(self, y: Any) -> Values:
+        # A value that is set by hand may lie below.
+        above = jnp.maximum((y - self.lowest) / self._BEND, 1e-9)
+        return self.lowest + self._BEND * (above + jnp.log(-jnp.expm1(-above)))
+
+    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Values:
+        return jax.nn.log_sigmoid((x - self.lowest) / self._BEND)
+
+    def tree_flatten(self) -> tuple:
+        return (self.lowest,), (("lowest",), {})
 
 
 class AwayFromZero(Transform):
@@ -112,9 +147,9 @@ def share(_: Limits) -> Transform:
     return SigmoidTransform()
 
 
-def uniform_share(_: Limits) -> Transform:
-    """Probit-normal, and so uniform under a standard normal."""
-    return NormalCdf()
+def widespread(limits: Limits) -> Transform:
+    """Probit-normal, but above the lowest prevalence."""
+    return ComposeTransform([Above(limits.lowest_probit), NormalCdf(normal_cdf(limits.lowest_probit))])
 
 
 def visible(limits: Limits) -> Transform:
@@ -136,6 +171,11 @@ def lasting(limits: Limits) -> Transform:
 def blurred(_: Limits) -> Transform:
     """A spread of times, over the relaxation time. Were it wider, a forcing could claim people's own shifts."""
     return _between(0.0, WIDEST_SPREAD)
+
+
+def one_way(_: Limits) -> Transform:
+    """A spread of `p`, over the typical `p`, under which few people go the other way."""
+    return _between(0.0, MOST_VARIATION)
 
 
 def partial(_: Limits) -> Transform:

@@ -130,7 +130,7 @@ def _population(now: Reading) -> dict[str, Array]:
     if data.groups:
         condition = jnp.maximum(jax.ops.segment_max(data.condition * (data.real > 0), data.group, data.groups), 0)
         spread, groups = pop["group_chance_sd"], now.state.groups
-        probit = pop.unlinked("prevalence")[condition] * equations.stretch(spread**2) + spread * groups["chance"]
+        probit = pop.probit()[condition] * equations.stretch(spread**2) + spread * groups["chance"]
         found["prevalence_group"] = prior.allowed[condition] * normal_cdf(probit)
         found["m_group"] = pop["m_pop"][condition] + pop["group_onset_sd"] * groups["onset"]
     return found

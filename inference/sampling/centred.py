@@ -1,7 +1,8 @@
 """Moves the population's centres and spreads while every series and group stays as it is.
 
 The other moves carry the series along, which is slow where ratings say much about each. Together they mix either way
-(Yu and Meng, 2011). These need no likelihood, so they are cheap.
+(Yu and Meng, 2011). These need no likelihood, so they are cheap. What a person's series have in common is integrated
+out, and drawn afterwards.
 """
 
 import jax
@@ -12,10 +13,12 @@ from jaxtyping import Array, Float
 from eoc_jax.xla import stored
 from inference.model.data import Data
 from inference.model.defaults import Prior
+from inference.sampling.common import log_gain_of_ties, redraw_persons, ties_of
 from inference.sampling.randomness import Dice
 from inference.sampling.state import Normal, Point, Reading, State
 
-ROUNDS = 6
+ROUNDS, JOINT_ROUNDS = 6, 3
+_JOINT_STEP = 0.5
 
 # Each layer proposes and accepts by itself: the parameters that it holds, and those of the population that it moves.
 LAYERS = {
@@ -26,7 +29,7 @@ LAYERS = {
     ("trend",): ("trend_sd",),
     ("shift",): ("shift_size",),
     ("equilibrium",): ("same_level",),
-    ("p",): ("same_p",),
+    ("p",): ("same_p", "p_pop", "p_variation", "p_sd", "p_effect"),
     ("m",): ("onset_sd", "m_pop"),
     ("onset",): ("m_pop", "group_onset_sd"),
     ("drift",): ("group_drift",),
@@ -38,11 +41,14 @@ def layers_of(data: Data, prior: Prior) -> dict[tuple[str, ...], np.ndarray]:
     found = {held: prior.free(*moved) for held, moved in LAYERS.items()}
     # With groups, people's onsets hang on their group's, and it is those that hang on the typical onset.
     found |= {("m",): prior.free("onset_sd")} if data.groups else {("onset",): prior.free()}
+    # Without persons, the moves of strength serve as well. The `p` of several kinds shape the push.
+    if not data.persons or data.jumps.shape[1] > 1:
+        found["p",] = prior.free("same_p")
     return {held: entries for held, entries in found.items() if len(entries)}
 
 
 def recentre(now: Reading, dice: Dice) -> State:
-    """Each round moves one entry of each layer."""
+    """Metropolis steps of all the layers side by side."""
     state, data, prior = now.state, now.data, now.prior
     layers = layers_of(data, prior)
     own, groups = ([name for held in layers for name in held if name in x] for x in (state.own, state.groups))
@@ -54,16 +60,16 @@ def recentre(now: Reading, dice: Dice) -> State:
     # A shift that is not made, and the forcing of an unforced series, are only their prior.
     counts = {"shift": state.shift_at > 0, "p": state.forced, "m": state.forced}
     counted = [stored(jnp.stack([data.real * counts.get(x, 1) for x in own])), *[members.max(1)] * len(groups)]
-    held = [stored(jnp.stack([state.own[name] for name in own])), *(state.groups[name] for name in groups)]
+    held = [stored(jnp.stack([now.standard(name) for name in own])), *(state.groups[name] for name in groups)]
     moves_onset = entries[:, prior.index("m_pop")].max(1)  # The stir moves with it.
 
     def normals(new: Reading) -> list[Normal]:
-        each = {name: new.normal(name) for name in own}
+        each = {name: new.between(name) for name in own}
         if prior.split:
             apart = (state.forced - 0.5) * new.pop.unlinked("damping_contrast")
             each["damping"] = each["damping"]._replace(centre=each["damping"].centre + apart)
         if "onset" in groups:
-            each["m"] = each["m"]._replace(centre=now.normal("m").centre)
+            each["m"] = each["m"]._replace(centre=now.between("m").centre)
         stacks = (jnp.stack(jnp.broadcast_arrays(*x, jnp.zeros(1))[:-1]) for x in zip(*each.values(), strict=True))
         pop = new.pop
         of_groups = {"onset": (pop["m_pop"][condition], pop["group_onset_sd"]), "drift": (0.0, pop["group_drift"])}
@@ -75,7 +81,8 @@ def recentre(now: Reading, dice: Dice) -> State:
             ratio = before.spread / after.spread
             standard.append(x * ratio + (before.centre - after.centre) / after.spread)
             parts.append(weight * (stored(jnp.log(ratio)) - 0.5 * standard[-1] ** 2))
-        each = jnp.concatenate(stored([parts[0].sum(1), *(part.sum()[None] for part in parts[1:])]))
+        alike = log_gain_of_ties(standard[0], counted[0], ties_of(new, own), data) if data.persons else 0.0
+        each = jnp.concatenate(stored([parts[0].sum(1) + alike, *(part.sum()[None] for part in parts[1:])]))
         priors = (entries * point * (prior.precision * point).sum(1)).sum(1)
         return (belongs * stored(each)).sum(1) + moves_onset * new.log_shift_odds().sum() - 0.5 * priors, standard
 
@@ -91,14 +98,27 @@ def recentre(now: Reading, dice: Dice) -> State:
             standard,
         ), None
 
-    first, rounds = normals(now), max(ROUNDS, *map(len, layers.values()))
-    chosen = np.zeros((1 + rounds, len(state.population)), np.float32)  # The first round only weighs the state.
-    for rows in layers.values():
-        chosen[1 + np.arange(rounds), np.resize(rows, rounds)] = 1
-    lengths = 2 * jax.lax.rsqrt(data.real.sum()) * jnp.exp(0.8 * dice.normal(1 + rounds, 1))
-    turns = chosen * lengths * dice.normal(*chosen.shape), dice.log_uniform(1 + rounds, len(layers))
+    first, ways = normals(now), _directions(now, layers)
+    lengths = 2 * jax.lax.rsqrt(data.real.sum()) * jnp.exp(0.8 * dice.normal(len(ways), 1))
+    shocks = dice.normal(len(ways), len(layers), 1)
+    turns = ways * lengths * (shocks * entries).sum(1), dice.log_uniform(len(ways), len(layers))
     (point, _, standard), _ = jax.lax.scan(step, (state.population, jnp.full(len(layers), -jnp.inf), held), turns)
 
     series_own, *effects = (jnp.where(weight > 0, *x) for weight, *x in zip(counted, standard, held, strict=True))
     state = state._replace(population=point, groups=state.groups | dict(zip(groups, effects, strict=True)))
+    if data.persons:
+        return redraw_persons(Reading(state, data, prior), own, series_own, counted[0], dice)
     return state.with_own(**dict(zip(own, series_own, strict=True)))
+
+
+def _directions(now: Reading, layers: dict[tuple[str, ...], np.ndarray]) -> Float[Array, "rounds population"]:
+    """One entry of each layer a round. The first round only weighs the state."""
+    rounds, size, p = max(ROUNDS, *map(len, layers.values())), len(now.prior.layout), now.prior.index("p_pop")
+    chosen = np.zeros((1 + rounds, size), np.float32)
+    for rows in layers.values():
+        chosen[1 + np.arange(rounds), np.resize(rows, rounds)] = 1
+    if p[0] not in layers.get(("p",), ()):
+        return jnp.asarray(chosen)
+    # Paired responses fix the differences, so all grow together. A step across 0 has no density, and is refused.
+    outwards = jnp.zeros((JOINT_ROUNDS, size)).at[:, p].set(_JOINT_STEP * jnp.sign(now.pop["p_pop"]))
+    return jnp.concatenate([chosen, outwards])

@@ -2,12 +2,17 @@
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
+from eoc_jax.xla import stored
+from inference.model.data import Data
 from inference.model.links import normal_cdf
 from inference.model.parameters import TIED_BY
 from inference.sampling.randomness import Dice
 from inference.sampling.ratings import normal_quantile
 from inference.sampling.state import Reading, State
+
+Rows = Float[Array, "names series"]
 
 
 def redraw_chances(now: Reading, dice: Dice) -> State:
@@ -26,19 +31,31 @@ def redraw_chances(now: Reading, dice: Dice) -> State:
     return state
 
 
-def redraw_persons(now: Reading, dice: Dice) -> State:
-    """Each series' parameters stay as they are, and are split anew into the person's part and their own."""
-    state, data = now.state, now.data
-    if not data.persons:
-        return state
-    tie = jnp.stack([now.pop[name] for name in TIED_BY.values()])
-    own, old = (jnp.stack([x[name] for name in TIED_BY], 1) for x in (state.own, state.persons))
-    counted = jnp.stack([data.real * (state.forced if name == "p" else 1) for name in TIED_BY], 1)
-    slope = jnp.sqrt(tie / (1 - tie))
-    seen = own + slope * old[data.person]
-    count, total = (jax.ops.segment_sum(x, data.person, data.persons) for x in (counted, counted * seen))
-    precision = 1 + count * slope**2
-    new = slope * total / precision + dice.normal(*old.shape) / jnp.sqrt(precision)
-    own = jnp.where(data.real[:, None] > 0, seen - slope * new[data.person], own)
-    state = state._replace(persons=state.persons | dict(zip(TIED_BY, new.T, strict=True)))
-    return state.with_own(**dict(zip(TIED_BY, own.T, strict=True)))
+def ties_of(now: Reading, names: list[str]) -> Float[Array, "names 1"]:
+    """The correlation of each of these parameters between one person's series."""
+    return stored(jnp.stack([now.pop[TIED_BY[x]] if x in TIED_BY else jnp.zeros(()) for x in names])[:, None])
+
+
+def log_gain_of_ties(standard: Rows, counted: Rows, tie: Float[Array, "names 1"], data: Data) -> Float[Array, " names"]:
+    """The log density of the counted numbers with each person's correlated, over that with all independent."""
+    count, total, squares = (_by_person(counted * x, data) for x in (1.0, standard, standard**2))
+    joint = 1 + (count - 1) * tie
+    form = tie * (squares - total**2 / joint) / (1 - tie)
+    return -0.5 * (form + (count - 1) * jnp.log1p(-tie) + jnp.log(joint)).sum(1)
+
+
+def redraw_persons(now: Reading, names: list[str], standard: Rows, counted: Rows, dice: Dice) -> State:
+    """Split these numbers anew into the person's part and the series' own. Those not counted keep their own."""
+    state, data, tie = now.state, now.data, ties_of(now, names)
+    count, total = (_by_person(counted * x, data) for x in (1.0, standard))
+    common = (jnp.sqrt(tie) * total + jnp.sqrt((1 - tie) * (1 + (count - 1) * tie)) * dice.normal(*count.shape)) / (
+        1 + (count - 1) * tie
+    )
+    own = (standard - jnp.sqrt(tie) * common[:, data.person]) * jax.lax.rsqrt(1 - tie)
+    own = jnp.where(counted > 0, own, jnp.stack([state.own[name] for name in names]))
+    persons = state.persons | {name: x for name, x in zip(names, common, strict=True) if name in TIED_BY}
+    return state._replace(persons=persons).with_own(**dict(zip(names, own, strict=True)))
+
+
+def _by_person(x: Rows, data: Data) -> Float[Array, "names persons"]:
+    return jax.ops.segment_sum(x.T, data.person, data.persons).T

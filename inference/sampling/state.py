@@ -13,7 +13,7 @@ from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
 from inference.model.equations import COURSE_TERMS, GROUP_WAVES, PRACTICE_TERMS
-from inference.model.links import Scalar, real
+from inference.model.links import Above, Scalar, real
 from inference.model.parameters import OWN, PARAMETERS, TIED_BY, names
 
 Point = Float[Any, " population"]
@@ -71,6 +71,10 @@ class Population:
         given = PARAMETERS[name].spread
         return self[given] if isinstance(given, str) else given
 
+    def probit(self) -> Float[Array, " conditions"]:
+        """Of the prevalence."""
+        return Above(self._prior.limits.lowest_probit)(self.unlinked("prevalence"))
+
     def blend(self) -> tuple[Float[Array, " conditions"], Float[Array, "kinds conditions"]]:
         """Each condition's strength of forcing, and each kind's `p` over it."""
         return equations.blend(self["p_pop"].reshape(-1, self._prior.conditions))
@@ -118,6 +122,13 @@ class Reading:
         tie, common = self.pop[TIED_BY[name]], self.state.persons[name][self.data.person]
         return Normal(centre + spread * jnp.sqrt(tie) * common, spread * jnp.sqrt(1 - tie))
 
+    def standard(self, name: str) -> PerSeries:
+        """Where each series' parameter stands in the prior that `between` gives."""
+        if not (self.data.persons and name in TIED_BY):
+            return self.state.own[name]
+        tie, common = self.pop[TIED_BY[name]], self.state.persons[name][self.data.person]
+        return jnp.sqrt(tie) * common + jnp.sqrt(1 - tie) * self.state.own[name]
+
     def __getitem__(self, name: str) -> PerSeries:
         centre, spread = self.normal(name)
         return PARAMETERS[name].link(self.prior.limits)(centre + spread * self.state.own[name])
@@ -134,7 +145,7 @@ class Reading:
 
     def probit(self) -> PerSeries:
         """Of each series' chance of being forced."""
-        probit, effects = self.of_series(self.pop.unlinked("prevalence")), self.chance_effects.values()
+        probit, effects = self.of_series(self.pop.probit()), self.chance_effects.values()
         moved, variances = self._covariates("probit_effect"), [spread**2 for spread, *_ in effects]
         if "probit_effect" in self.prior.layout:
             variances.append(jnp.sum(moved**2) / self.data.real.sum())

@@ -71,8 +71,7 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     def read(state: State) -> Reading:
         return Reading(state, data, prior)
 
-    state = common.redraw_persons(read(common.redraw_chances(read(state), dice)), dice)
-    state = centred.recentre(read(state), dice)
+    state = centred.recentre(read(common.redraw_chances(read(state), dice)), dice)
 
     state = habits.move(state, walks.habits, data, prior, dice)
 
@@ -98,8 +97,8 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
 
 def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:
     """Enough normal numbers for a sweep, and as many uniform ones."""
-    rounds = 4 + centred.ROUNDS + shared.SPREAD_STEPS + len(shifts.CHANCES) + len(data.design)
+    rounds = 4 + centred.ROUNDS + centred.JOINT_ROUNDS + shared.SPREAD_STEPS + len(shifts.CHANCES) + len(data.design)
     walked = sum(numbers_needed(x) + len(x.share) for x in (*walks[:-1], walks.leaps.walk))
     pooled = rounds * (len(state.population) + 1) + len(state.shared) + walked
-    units = len(data.real) * 36 + data.groups * (GROUP_WAVES + 2) + data.persons * len(state.persons)
+    units = len(data.real) * 36 + data.groups * (GROUP_WAVES + 2) + data.persons * len(state.own)
     return (3 * state.latent.size + pooled + units,) * 2
