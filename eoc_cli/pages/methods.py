@@ -31,6 +31,8 @@ REFERENCES = {
     "Wagenmakers et al., 2010": "Wagenmakers, E.-J., Lodewyckx, T., Kuriyal, H., & Grasman, R. (2010). Bayesian "
     "hypothesis testing for psychologists: A tutorial on the Savage-Dickey method. Cognitive Psychology, 60(3), "
     "158–189. doi:10.1016/j.cogpsych.2009.12.001",
+    "Waudby-Smith and Ramdas, 2024": "Waudby-Smith, I., & Ramdas, A. (2024). Estimating means of bounded random "
+    "variables by betting. Journal of the Royal Statistical Society, Series B, 86(1), 1–27.",
 }
 
 

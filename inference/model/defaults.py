@@ -147,11 +147,13 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
 
 
 def _lowest_probit(prepared: Prepared, priors: Priors) -> float:
-    """Of the prevalence. Without a bound, two or three people who jump together make a rival reading."""
-    if priors.prevalence:
+    """Of the prevalence. Without a bound, two or three people who jump together make a rival reading.
+
+    Conditions have none, since a control arm has no one forced.
+    """
+    if priors.prevalence or len(prepared.conditions) > 1:
         return _NO_BOUND
-    people = len(prepared.used) / max(len(prepared.conditions), 1)
-    return float(ndtri(min(FEWEST_FORCED / people, HIGHEST_BOUND)))
+    return float(ndtri(min(FEWEST_FORCED / len(prepared.used), HIGHEST_BOUND)))
 
 
 def _floor(prepared: Prepared, priors: Priors) -> float:

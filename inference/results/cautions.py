@@ -9,13 +9,17 @@ from inference import arviz_compat
 from inference.evidence.factor import FORCING_ABOVE, NO_FORCING_BELOW, BayesFactor
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
+from inference.results.comparisons import unproven
 from inference.results.findings import prior_share
 from inference.results.storage import Groups
 from inference.results.tables import UNSEEN, series_table
+from inference.results.wording import listed
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
 FEW_PEOPLE = 10
 _MANY_STIRRED = 0.1
+_APART = 1.3  # An R-hat that chains reach only by staying in different readings.
+_AT_THE_BOUND = 1.05  # Times the lowest prevalence.
 
 
 def cautions(
@@ -27,8 +31,9 @@ def cautions(
 ) -> list[dict[str, str]]:
     """The `warnings` of a summary."""
     found = {
-        "convergence": _about_convergence(summary, evidence and evidence.factor, divergences),
-        "priors": _about_priors(summary, groups) if evidence else [],
+        "convergence": _about_convergence(summary, evidence and evidence.factor, divergences)
+        + _about_rivals(groups["posterior"]),
+        "priors": _about_priors(summary, groups) + _about_prevalence(summary) if evidence else [],
         "fit": _about_fit(summary, prepared) + _about_stir(groups["posterior"]),
         "data": _about_data(summary, groups["posterior"], prepared),
         "other parameters": _about_others(groups["posterior"]),
@@ -57,6 +62,23 @@ def _about_convergence(summary: dict[str, Any], factor: BayesFactor | None, dive
             "The Bayes factor is within Monte Carlo error of a threshold: another seed may change the verdict."
         )
     return texts
+
+
+def _about_rivals(posterior: xr.Dataset) -> list[str]:
+    def apart(*draws: xr.DataArray) -> bool:
+        return any(np.ptp(x.values) > 0 and arviz_compat.rhat(x.values) > _APART for x in draws)
+
+    opening, advice = "The chains stay in different readings", "More draws seldom cure that."
+    if "p_condition" not in posterior:
+        text = f"{opening}. {advice} Give the onset and the end if you know them, or a prior for the sign of p."
+        return [text] if apart(posterior["p_pop"], posterior["m_pop"]) else []
+    disputed = [
+        str(name)
+        for name in posterior["condition"].values
+        if apart(*(posterior[x].sel(condition=name) for x in ("p_condition", "m_condition")))
+    ]
+    remedy = "Give the onset and the end if you know them, or choose the other conditions with --where."
+    return [f"{opening} of {listed(disputed)}. {advice} {remedy}"] if disputed else []
 
 
 def _about_others(posterior: xr.Dataset) -> list[str]:
@@ -88,6 +110,22 @@ def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:
             "The true onset may be outside them, or a trend may be passing for forcing."
         )
     return texts
+
+
+def _about_prevalence(summary: dict[str, Any]) -> list[str]:
+    if summary["verdict"] != "forcing":
+        return []
+    if idle := unproven(summary):
+        return [
+            f"No forcing was established in {listed(idle)}, but the estimates suppose one, perhaps slight, in every "
+            "condition. So report each forced condition's prevalence and p, and not the whole study's."
+        ]
+    if summary["prevalence"]["low"] < _AT_THE_BOUND * summary["lowest_prevalence"]:
+        return [
+            f"The prior lets no fewer than {summary['lowest_prevalence']:.0%} of people be forced, and the prevalence "
+            "reaches down to that. It may be lower: a prior for the prevalence lifts the bound."
+        ]
+    return []
 
 
 def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:

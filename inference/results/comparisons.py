@@ -1,6 +1,6 @@
 """What a summary says of its conditions, its kinds of forcing and its covariates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from inference.results.wording import (
@@ -56,6 +56,11 @@ def verdict_in(summary: Entries, condition: str | None) -> str:
 def judges_conditions(summary: Entries) -> bool:
     """Whether each condition has evidence of its own."""
     return any(found.get("bayes_factor") is not None for found in summary.get("conditions", {}).values())
+
+
+def unproven(summary: Entries, among: Iterable[str] | None = None) -> list[str]:
+    """The conditions whose verdict is not `forcing`. The posterior supposes one in them too, perhaps a slight one."""
+    return [name for name in among or summary.get("conditions", {}) if verdict_in(summary, name) != "forcing"]
 
 
 def rises(summary: Entries) -> bool:
@@ -127,12 +132,13 @@ def _condition(summary: Entries, name: str) -> str:
 
 
 def _difference(summary: Entries, pair: Entries) -> str:
-    """A condition without forcing has no drop to speak of, so that difference comes with a reservation."""
+    """A condition without forcing has no prevalence and no drop to speak of."""
     first, second = pair["first"], pair["second"]
+    gap = _gap(first, second, "in", pair["p"])
+    if doubtful := unproven(summary, (first, second)):
+        return f"{gap}, supposing that there is a forcing in {listed(doubtful)}."
     prevalence = with_interval(scaled(pair["prevalence"], 100), "percentage points")
-    told = f"The prevalence in {first} less that in {second} is {prevalence}. {_gap(first, second, 'in', pair['p'])}"
-    doubtful = [name for name in (first, second) if verdict_in(summary, name) != "forcing"]
-    return told + (f", supposing that there is a forcing in {listed(doubtful)}." if doubtful else ".")
+    return f"The prevalence in {first} less that in {second} is {prevalence}. {gap}."
 
 
 def _gap(first: str, second: str, preposition: str, drop: Interval) -> str:

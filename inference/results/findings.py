@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
 from inference.evidence.factor import BayesFactor
 from inference.evidence.weighing import Evidence
@@ -55,6 +56,7 @@ def summarise(
         "scale": [prepared.scale.low, prepared.scale.high],
         "rating_step": prepared.scale.step,
         "noise_floor": units.to_user(float(prior.limits.floor), "points"),
+        "lowest_prevalence": round(float(ndtr(prior.limits.lowest_probit)), 6),
         "other_priors": [
             {"prior": name, "bayes_factor": other.value, "verdict": other.verdict} for name, other in others.items()
         ],

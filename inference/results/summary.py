@@ -84,10 +84,13 @@ class Summary(dict[str, Any]):
     def _who(self) -> str:
         count, named = self["people_forced"], self["people_probably_forced"]
         few = {0: "No one has", 1: "One person has"} if self.counted == "people" else {0: "None has", 1: "One has"}
+        sure = f"{few.get(named, f'{named} {self.counted} have')} a probability of forcing above 90%."
+        if comparisons.unproven(self):
+            return sure
         return (
             f"About {count['median']:.0f} of the {self['people']} {self.counted} were forced (95% interval "
             f"{count['low']:.0f} to {count['high']:.0f}), which puts the prevalence at {share(self['prevalence'])}. "
-            f"{few.get(named, f'{named} {self.counted} have')} a probability of forcing above 90%."
+            + sure
         )
 
     def _what(self) -> list[str]:

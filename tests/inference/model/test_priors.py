@@ -1,10 +1,12 @@
 import math
 
+import jax
 import numpy as np
 import pytest
+from numpyro.infer import Predictive
 
 import eoc_jax
-from inference import Priors, infer
+from inference import Priors, infer, numpyro_model
 from inference.analysis import prior_groups, set_up
 from inference.model.defaults import Structure
 from inference.model.scale import rating_step
@@ -26,6 +28,21 @@ def test_ranges_in_the_users_units_hold_95_percent_of_the_prior(study):
         assert [(x < low).mean(), (x > high).mean()] == pytest.approx([0.025, 0.025], abs=0.012), name
     assert np.quantile(draws["m_pop"], [0, 0.25, 1]) == pytest.approx([20, 22.5, 30], abs=0.3)
     assert draws["period_pop"].min() > 10 and draws["period_pop"].max() < 25
+
+
+@pytest.mark.parametrize(
+    ("design", "priors", "least"),
+    [
+        ({"people": 12}, None, 0.2),
+        ({"people": 70}, None, 0.1),
+        ({"people": 12}, Priors(prevalence=(0.02, 0.9)), 0.0),
+        ({"people": 12, "prevalence": {"treated": 0.8, "control": 0}}, None, 0.0),
+    ],
+)
+def test_a_forcing_acts_on_seven_people_or_a_fifth_but_for_conditions_or_a_stated_prior(design, priors, least):
+    model = numpyro_model(eoc_jax.simulate(**design)[0], priors=priors)
+    draws = Predictive(model, num_samples=2000)(jax.random.key(0), observed=False)
+    assert least < draws.get("prevalence_condition", draws["prevalence"]).min() < least + 0.02
 
 
 def test_the_defaults_keep_off_forcing_that_could_not_be_seen(study):

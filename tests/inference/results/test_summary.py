@@ -61,7 +61,9 @@ def test_a_schedule_has_no_onset_and_says_that_its_times_were_given():
 def test_each_condition_has_its_verdict_and_the_reading_of_identifiers_is_told():
     result = made_up(conditions=("a", "b"))
     _, who, first, second, gap, paired = result.summary().sentences()
-    assert "of the 24 series" in who and "one person" in paired
+    assert who == "8 series have a probability of forcing above 90%." and "one person" in paired
+    both = str(changed(result, conditions=dict.fromkeys("ab", result.summary()["conditions"]["a"])))
+    assert "of the 24 series" in both and "The prevalence in a less" in both and "prevalence" not in gap
     assert first.startswith("Condition a: forcing (Bayes factor 250") and "from about 6.50 min" in first
     assert second == "Condition b: no forcing (Bayes factor 0.20 ± 0.02)."
     assert gap.endswith("0.50 points (0.25 to 0.75) lower in a than in b, supposing that there is a forcing in b.")
