@@ -33,7 +33,7 @@ def log_weights(unforced: Sweeps, offer: Offer, apart: Offer, prior: Prior, rng:
     states = stacked([chain.state for chain in unforced.chains])
     own, rows = states.population.astype(float), offer.rows
     forcings, idle = offer.mixture.draw((len(own),), rng), own.copy()
-    # The path holds these entries. Their standard numbers then mean nothing, and follow the prior.
+    # The path holds these entries, so their standard numbers follow the prior.
     idle[:, rows] = offer.from_prior(own, prior, rng)
     paths = [_path(*ends, offer, apart, prior) for ends in zip(own, forcings, strict=True)]
     drawn = unforced.restricted(prior.allowed, states._replace(population=idle)).grow(paths)
@@ -47,14 +47,12 @@ def log_weights(unforced: Sweeps, offer: Offer, apart: Offer, prior: Prior, rng:
 def _path(own: Points, forcing: Points, offer: Offer, apart: Offer, prior: Prior) -> list[Prior]:
     """From the model without forcing to the one with it. Each prior holds the offer's entries at its centre."""
     entries = np.arange(len(own))
-    held = prior.spread * np.isin(entries, offer.rows)
     # A stir at another time has nothing to hand over, and a forcing that set out from there would grow in vain.
     far = np.isin(entries, prior.index("m_pop")) & (np.abs(own - forcing) > _NEAR)
     gliding = (own - forcing) * (np.isin(entries, apart.rows) & ~far)
 
     def at(point: Points, share: float) -> Prior:
-        growth = 1 - offer.asked * (1 - share)
-        return replace(prior, centre=prior.centre + held * point, spread=prior.spread - held, growth=growth)
+        return replace(prior.holding(offer.rows, point), growth=1 - offer.asked * (1 - share))
 
     first = replace(at(own, 0.0), allowed=prior.allowed * (1 - offer.asked))
     return [first, *(at(forcing + gliding * max(1 - x / _GLIDE, 0), x) for x in np.linspace(0, 1, STEPS))]

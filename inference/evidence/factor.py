@@ -1,4 +1,4 @@
-"""The Bayes factor of a prevalence above 0 against a prevalence of 0, and what it says."""
+"""The Bayes factor of forcing against a prevalence of 0, and what it says."""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,7 @@
 """The prior of one study: the table's defaults, the user's ranges, and what the design fixes."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -93,6 +93,11 @@ class Prior:
     def free(self, *wanted: str) -> np.ndarray:
         """Where those of them stand that are not fixed."""
         return self.index(*(name for name in wanted if name not in self.fixed))
+
+    def holding(self, entries: np.ndarray, point: Float[np.ndarray, " population"] | float = 0.0) -> "Prior":
+        """The same, with these entries held at `point`. Their standard numbers then mean nothing."""
+        held = self.spread * np.isin(np.arange(len(self.layout)), entries)
+        return replace(self, centre=self.centre + held * point, spread=self.spread - held)
 
 
 def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Prior:

@@ -25,7 +25,7 @@ class Priors:
     of the data, and strengths in points of the rating scale.
 
     Attributes:
-        prevalence: The share of people who are forced, strictly between 0 and 1.
+        prevalence: The share of people who are forced, strictly between 0 and 1. It lifts the default lower bound.
         p: The typical drop in equilibrium; negative for a rise.
         smallest_p: One number. A typical drop or rise below it is too small to count as forcing.
         p_sd: How much `p` differs between forced people.

@@ -78,7 +78,7 @@ class Sweeps:
     def warm_up(self, progress: Progress) -> None:
         """Sample and fit the mixtures in turn."""
         prior, free = self._prior, ~np.isin(self._prior.layout, _HELD_AT_FIRST)
-        self._prior, seen = replace(prior, spread=prior.spread * free), []
+        self._prior, seen = prior.holding(prior.index(*_HELD_AT_FIRST)), []
         for done, count in enumerate(WARM_UP):
             progress("Warming up", done, len(WARM_UP))
             if done == len(WARM_UP) - 1:
