@@ -15,7 +15,7 @@ from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling.common import log_gain_of_ties, redraw_persons, ties_of
 from inference.sampling.randomness import Dice
-from inference.sampling.state import Normal, Point, Reading, State
+from inference.sampling.state import Normal, Point, Reading, State, kept
 
 ROUNDS, JOINT_ROUNDS = 6, 3
 _JOINT_STEP = 0.5
@@ -104,7 +104,7 @@ def recentre(now: Reading, dice: Dice) -> State:
     turns = ways * lengths * (shocks * entries).sum(1), dice.log_uniform(len(ways), len(layers))
     (point, _, standard), _ = jax.lax.scan(step, (state.population, jnp.full(len(layers), -jnp.inf), held), turns)
 
-    series_own, *effects = (jnp.where(weight > 0, *x) for weight, *x in zip(counted, standard, held, strict=True))
+    series_own, *effects = (kept(weight > 0, *x) for weight, *x in zip(counted, standard, held, strict=True))
     state = state._replace(population=point, groups=state.groups | dict(zip(groups, effects, strict=True)))
     if data.persons:
         return redraw_persons(Reading(state, data, prior), own, series_own, counted[0], dice)
