@@ -12,6 +12,7 @@ from eoc_jax import devices
 from eoc_jax.errors import InputError
 from eoc_jax.progress import Progress, silent
 from eoc_jax.study import Study, fingerprint
+from inference.evidence import gains
 from inference.evidence.weighing import weigh
 from inference.model import definition
 from inference.model.data import Prepared, prepare
@@ -27,7 +28,7 @@ from inference.sampling.chains import Sampler, Sweeps
 from inference.sampling.convergence import Budget, check_budget, until_converged
 from inference.sampling.nuts import Nuts
 from inference.sampling.sweep import Draw
-from inference.sampling.workers import running_on
+from inference.sampling.workers import at_once, running_on
 
 PRIOR_DRAWS = 500
 
@@ -75,11 +76,16 @@ def infer(
     structure = Structure(width, onset, end, bool(forcing), bool(split_damping))
     prepared, chosen, prior = set_up(study, measure, priors, structure)
     data, available = prepared.data, devices.select(device)
-    for_chains, for_rest = np.random.default_rng(seed).spawn(2)
+    for_chains, for_rest, for_prior = np.random.default_rng(seed).spawn(3)
 
     def watch(kept: Draw) -> dict[str, np.ndarray]:
         population = describe_population(kept.state, data, prior)
         return {name: population[name] for name in watched(prior)}
+
+    def before_sampling() -> storage.Groups:
+        if forcing:
+            gains.compile_for(data, prior)
+        return prior_groups(prepared, prior, structure, for_prior)
 
     def sweeps() -> Sweeps:
         if isinstance(sampler, Sweeps):
@@ -95,7 +101,8 @@ def infer(
             else Sweeps(data, prior, chains, for_chains, available)
         )
         progress("Compiling the sampler", 0, 0)
-        sampler.compile()
+        # Compiling leaves a core idle, so the programs for what follows are made beside it.
+        _, of_prior = at_once([sampler.compile, before_sampling], available[0])
         run = until_converged(sampler, budget, watch, progress)
         progress("Drawing each person's parameters", 0, 0)
         described = describe(run.draws, data, prior, for_rest)
@@ -108,7 +115,7 @@ def infer(
             "background": variables.background(described, prepared),
             "log_likelihood": variables.log_likelihood(described, prepared),
             "sample_stats": variables.sample_stats(run.draws, described, prepared),
-            **prior_groups(prepared, prior, structure, for_rest),
+            **of_prior,
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }

@@ -20,12 +20,13 @@ from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling import cases, shared
 from inference.sampling.mixture import Mixture, fit_mixture
-from inference.sampling.state import Reading, State
+from inference.sampling.state import Reading, State, plain_state
 from inference.sampling.turns import READING
 from inference.sampling.workers import over_draws
 
 METHOD = "importance sampling"
 TRIES = 12
+_BATCH = 20
 _COMMON = ("linger", "width", "p_variation", "p_sd", "p_effect", "probit_effect")
 _RESPONSE = ("relaxation_time_pop", "onset_sd")
 
@@ -84,10 +85,18 @@ def log_weights(
         unforced[..., apart.rows] = apart.mixture.draw(own.shape[:-1], rng)[..., apart.rows]
     without = prior.allowed * (1 - offer.asked)
     allowed = np.array([prior.allowed if has_forcing else without, without, *[prior.allowed] * TRIES])
-    found = over_draws(_densities, (states, np.concatenate([own, unforced, tried], -2)), allowed, data, prior, batch=20)
+    points = np.concatenate([own, unforced, tried], -2)
+    found = over_draws(_densities, (states, points), allowed, data, prior, batch=_BATCH)
     gains = np.nan_to_num(found[..., 2:] - found[..., 1:2].astype(float), nan=-np.inf)
     gains += offer.log_weight(tried, prior) - apart.log_weight(unforced, prior)
     return logsumexp(gains, axis=-1) - np.log(TRIES)
+
+
+def compile_for(data: Data, prior: Prior) -> None:
+    """Have the program of `log_weights` ready before there are draws."""
+    points = np.zeros((2 + TRIES, len(prior.centre)))
+    draws = jax.tree.map(lambda x: x[None, None], (plain_state(points[0], data), points))
+    over_draws(_densities, draws, np.ones((len(points), prior.conditions)), data, prior, batch=_BATCH)
 
 
 @compiled

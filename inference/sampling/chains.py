@@ -1,7 +1,6 @@
 """Runs the sweep: compiling, warm-up and sampling."""
 
 import copy
-import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
@@ -12,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from eoc_jax.progress import Progress
-from eoc_jax.xla import compiled
+from eoc_jax.xla import Tree, compiled
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling import sweep
@@ -23,6 +22,7 @@ from inference.sampling.sweep import Draw
 from inference.sampling.turns import growing, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
 
+BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
 # The push must first say who is forced, and by how much. A free course would take it all and give it back slowly, and a
 # split damping could make the forced and the unforced swap places.
@@ -115,9 +115,17 @@ class Sweeps:
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
 
     def _run_chain(self, index: int, seeds: np.ndarray, every: int, path: Sequence[Prior] = ()) -> Draw:
-        data = sharded(self._data, self._teams[index])
-        draw, count, walks = jax.device_put((self.chains[index], np.int32(every), self.walks))
-        priors, draws = jax.device_put(path) or [jax.device_put(self._prior)] * (len(seeds) + 1), []
-        for seed, both in zip(seeds, itertools.pairwise(priors), strict=True):
-            draws.append(draw := jax.block_until_ready(advance(draw, seed, count, walks, data, *both)))
-        return stacked(draws)
+        draw, data, batches = self.chains[index], sharded(self._data, self._teams[index]), []
+        priors = stacked(path or [self._prior])
+        for first in range(0, len(seeds), BATCH):
+            count = min(BATCH, len(seeds) - first)
+            own_seeds, own_path = _rows(seeds, first, BATCH), _rows(priors, first, BATCH + 1)
+            found = advance(draw, own_seeds, np.int32(count), np.int32(every), self.walks, data, own_path)
+            batches.append(_rows(found, 0, count))
+            draw = jax.tree.map(itemgetter(-1), batches[-1])
+        return joined(batches)
+
+
+def _rows(tree: Tree, first: int, count: int) -> Tree:
+    """Of each leaf. Past its end, the last row repeats."""
+    return jax.tree.map(lambda x: np.asarray(x).take(first + np.arange(count), 0, mode="clip"), tree)

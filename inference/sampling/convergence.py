@@ -11,14 +11,13 @@ import numpy as np
 from eoc_jax.errors import InputError
 from eoc_jax.progress import Progress
 from inference import arviz_compat
-from inference.sampling.chains import Sampler
+from inference.sampling.chains import BATCH, Sampler
 from inference.sampling.sweep import Draw
 from inference.sampling.workers import joined
 
 RHAT_LIMIT = 1.01
 ESS_FLOOR = 400
 FEWEST_KEPT, MOST_KEPT = 500, 1000  # Draws a chain that a result holds; longer runs are thinned.
-_BLOCK = 50  # Draws between two reports of progress.
 
 
 class Budget(NamedTuple):
@@ -82,7 +81,7 @@ def until_converged(
         while done < goal:
             progress("Sampling", done, goal)
             every = min(every, goal - done)
-            count = min(_BLOCK, (goal - done) // every)
+            count = min(BATCH, (goal - done) // every)
             stored.append(sampler.draw(count, every))
             numbers = np.append(numbers, done + every * np.arange(1, count + 1))
             done = int(numbers[-1])

@@ -24,7 +24,7 @@ def teams(data: Data, chains: int, devices: Sequence[jax.Device]) -> list[Sequen
 def sharded(data: Data, team: Sequence[jax.Device]) -> Data:
     """The reports, each device holding its share of the series. XLA divides the work to match."""
     if len(team) == 1:
-        return jax.device_put(data)
+        return data
     mesh = Mesh(np.array(team), ("series",))
 
     def place(name: str) -> Any:

@@ -1,8 +1,10 @@
 """One sweep of the sampler, as pure functions of a chain's state."""
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
@@ -54,15 +56,26 @@ def blank_draw(state: State) -> Draw:
 
 
 def advance(
-    draw: Draw, seed: UInt32[Array, " 4"], count: int, walks: Walks, data: Data, prior: Prior, later: Prior
+    draw: Draw, seeds: UInt32[Array, "batch 4"], count: int, every: int, walks: Walks, data: Data, path: Prior
 ) -> Draw:
-    """Make `count` sweeps."""
+    """The next `count` draws, `every` sweeps apart, along an axis as long as `seeds`. Its other entries mean nothing.
 
-    def sweep(turn: Array, draw: Draw) -> Draw:
-        key = jax.random.wrap_key_data(seed.at[0].add(turn.astype(seed.dtype)), impl="rbg")
-        return step(draw.state, walks, data, prior, later, roll(key, *_numbers_needed(draw.state, walks, data)))
+    `path` stacks the prior that holds before each draw, and the one after the last.
+    """
 
-    return jax.lax.fori_loop(0, count, sweep, draw)
+    def keep(number: Array, current: tuple[Draw, Draw]) -> tuple[Draw, Draw]:
+        seed, prior, later = jax.tree.map(itemgetter(number), (seeds, *ends))
+
+        def sweep(turn: Array, draw: Draw) -> Draw:
+            key = jax.random.wrap_key_data(seed.at[0].add(turn.astype(seed.dtype)), impl="rbg")
+            return step(draw.state, walks, data, prior, later, roll(key, *_numbers_needed(draw.state, walks, data)))
+
+        new = jax.lax.fori_loop(0, every, sweep, current[0])
+        return new, jax.tree.map(lambda x, y: jax.lax.dynamic_update_index_in_dim(x, y, number, 0), current[1], new)
+
+    ends = [jax.tree.map(itemgetter(part), path) for part in (slice(-1), slice(1, None))]
+    room = jax.tree.map(lambda x: jnp.zeros_like(x, shape=(len(seeds), *x.shape)), draw)
+    return jax.lax.fori_loop(0, count, keep, (draw, room))[1]
 
 
 def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dice: Dice) -> Draw:

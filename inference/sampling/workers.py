@@ -1,6 +1,7 @@
 """Runs compiled functions on every core. JAX releases the GIL, so threads need no extra devices."""
 
 import itertools
+import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -50,6 +51,11 @@ def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: Sequ
         return list(pool.map(settled, items, itertools.cycle(devices)))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def at_once(jobs: Sequence[Callable[[], Any]], device: jax.Device) -> list[Any]:
+    """What each job returns."""
+    return in_threads(operator.call, jobs, [device])
 
 
 def joined(parts: Sequence[Out], axis: int = 0) -> Out:

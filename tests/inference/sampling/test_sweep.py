@@ -1,6 +1,7 @@
 """The sweep as a whole: what it leaves unchanged, what it agrees with, and how it compiles."""
 
 import re
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -14,7 +15,7 @@ from inference.analysis import set_up
 from inference.model.defaults import Structure
 from inference.results.draws import HEADLINE
 from inference.sampling import chains, leap, sweep
-from inference.sampling.workers import running_on
+from inference.sampling.workers import joined, running_on, stacked
 
 GROUPED = {"group_size": 2, "prevalence": {"a": 1, "b": 0}}
 
@@ -122,10 +123,23 @@ def test_a_similar_study_is_not_traced_again(monkeypatch):
     assert not traces
 
 
+def test_draws_in_batches_are_those_made_one_by_one():
+    data, prior = problem()
+    sampler = sampler_of(data, prior)
+    seeds = np.random.default_rng(0).integers(2**32, size=(chains.BATCH + 3, 4), dtype=np.uint32)
+    path = [replace(prior, growth=np.array([x])) for x in np.linspace(0, 1, len(seeds) + 1)]
+    together, singly = sampler._run_chain(0, seeds, 2, path), []
+    for number in range(len(seeds)):
+        singly.append(sampler._run_chain(0, seeds[number:][:1], 2, path[number:][:2]))
+        sampler.chains[0] = jax.tree.map(lambda x: x[0], singly[-1])
+    assert len(np.unique(together.state.latent[:, 0, 0])) == len(seeds)
+    jax.tree.map(np.testing.assert_array_equal, together, joined(singly))
+
+
 def test_the_sampler_lowers_for_cuda_with_no_host_callback(world):
     sampler = sampler_of(world.prepared.data, world.prior)
-    priors = sampler._prior, sampler._prior
-    arguments = sampler.chains[0], np.zeros(4, np.uint32), np.int32(1), sampler.walks, sampler._data, *priors
+    seeds, path = np.zeros((2, 4), np.uint32), stacked([sampler._prior] * 3)
+    arguments = sampler.chains[0], seeds, np.int32(2), np.int32(1), sampler.walks, sampler._data, path
     leaves, structure = jax.tree.flatten(jax.device_put(arguments))
     flat = jax.jit(lambda leaves: jax.tree.leaves(sweep.advance(*structure.unflatten(leaves))))
     text = jax.export.export(flat, platforms=["cuda"])(leaves).mlir_module()
