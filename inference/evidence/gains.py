@@ -19,6 +19,7 @@ from eoc_jax.xla import compiled
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling import cases, shared
+from inference.sampling.frame import frames_of
 from inference.sampling.mixture import Mixture, fit_mixture
 from inference.sampling.state import Reading, State, plain_state
 from inference.sampling.turns import READING
@@ -107,8 +108,8 @@ def _densities(
 
     def of_draw(draw: tuple[State, Array]) -> Float[Array, " tries"]:
         state, now = draw[0], Reading(draw[0], data, prior)
-        frames = shared.frames_of(now)
-        stage = cases.stage_of(now, frames, shared.information_of(frames[0]))
+        frames = frames_of(now)
+        stage = cases.stage_of(now, frames, frames[0].information())
 
         def step(own_push: Array, turn: tuple) -> tuple[Array, Array]:
             first, point, allowed = turn

@@ -18,7 +18,7 @@ from inference.model.links import normal_cdf
 from inference.model.parameters import names
 from inference.sampling import curves, ratings
 from inference.sampling.randomness import Dice, roll
-from inference.sampling.residuals import FREE, basis_of, to_spikes
+from inference.sampling.residuals import FREE, basis_of
 from inference.sampling.state import Reading, State, plain_state, shared_layout, shared_spreads
 from inference.sampling.sweep import Draw, blank_draw
 from inference.sampling.workers import over_draws
@@ -198,7 +198,7 @@ def _left_out(now: Reading, left: PerReport) -> PerReport:
     state, scale = now.state, curves.noise_of(now).report
     basis, residuals = basis_of(now, curves.shape_of(now, state.forced), (*FREE, "start"), [left])
     precision = jnp.where(now.data.mask, basis.squares()[1], 1.0)
-    mean = stored(state.latent - to_spikes(basis.against_steps(residuals[:, 0])) / precision)
+    mean = stored(state.latent - basis.against_spikes(residuals[:, 0]) / precision)
     variance = stored(jnp.maximum(1 / precision - scale**2 * state.wildness, 0.0))
     sds: Float[Array, "nodes slots series"] = jnp.sqrt(variance + scale**2 * np.exp(_LOG_WILDNESS)[:, None, None])
     weights = stored(jax.nn.softmax(log_density_of_wildness(jnp.asarray(_LOG_WILDNESS))))

@@ -16,14 +16,12 @@ from eoc_jax.xla import stored
 from inference.model.data import PerReport, PerSeries
 from inference.model.links import normal_cdf
 from inference.sampling import curves
+from inference.sampling.frame import Frame, Residual, Shared, Square
 from inference.sampling.residuals import Basis, side_by_side
-from inference.sampling.shared import Frame, Square, covariance_of, left_of
+from inference.sampling.shared import covariance_of
 from inference.sampling.state import Normal, Reading
 
 START, PUSH, LEFT = range(3)  # The columns of a `Form`. `LEFT` is what the expected rating leaves of the latent ones.
-
-Shared = Float[Array, " shared"]
-Push = Float[Array, "rows series"]  # Its residual.
 
 
 class Stage(NamedTuple):
@@ -36,7 +34,7 @@ class Stage(NamedTuple):
     """
 
     frames: list[Frame]
-    left: list[Float[Array, "rows series"]]
+    left: list[Residual]
     steps: list[PerReport]
     covariance: Square
 
@@ -66,7 +64,7 @@ class Cases(NamedTuple):
 
 def stage_of(now: Reading, frames: list[Frame], information: Square) -> Stage:
     """`information` is that of the first frame, which does not depend on who is forced."""
-    left, steps = [left_of(now, frame) for frame in frames], [frame.basis.squares()[0] for frame in frames]
+    left, steps = [frame.left_in(now) for frame in frames], [frame.basis.squares()[0] for frame in frames]
     return stored(Stage(frames, left, steps, covariance_of(information, now)))
 
 
@@ -78,15 +76,14 @@ def blank_cases(stage: Stage) -> Cases:
     return Cases([form] * len(stage.frames), each, each)
 
 
-def answer_to(mean_push: Push, stage: Stage) -> Shared:
+def answer_to(mean_push: Residual, stage: Stage) -> Shared:
     """How the shared terms best make up for this change in the mean rating."""
-    terms = stage.frames[0].terms
-    return stage.covariance @ (terms.reshape(len(terms), -1) @ -stored(mean_push).ravel())
+    return stage.covariance @ stored(-stage.frames[0].pull_of(stored(mean_push)))
 
 
 def weigh(
-    now: Reading, allowed: PerSeries, stage: Stage, give_way: Callable[[Push], Shared]
-) -> tuple[Cases, Push, Shared]:
+    now: Reading, allowed: PerSeries, stage: Stage, give_way: Callable[[Residual], Shared]
+) -> tuple[Cases, Residual, Shared]:
     """`allowed` is 0 for a series that cannot be forced.
 
     `give_way` maps the mean push to how far the shared terms move from where the stage has them. Both are returned too.
@@ -96,7 +93,7 @@ def weigh(
     mean_push = stored(stored(allowed * normal_cdf(now.probit()) * now.normal("p").centre) * residuals[0][:, PUSH])
     moved, forms = give_way(mean_push), []
     for frame, own, left, steps in zip(stage.frames, residuals, stage.left, stage.steps, strict=True):
-        left = stored((left - (moved @ frame.terms.reshape(len(moved), -1)).reshape(left.shape))[:, None])
+        left = stored((left - frame.residual_of(moved))[:, None])
         forms.append(_form_of(stored(jnp.concatenate([own, left], 1)), steps, frame.basis))
     return stored((_cases_of(forms, now), mean_push, moved))
 

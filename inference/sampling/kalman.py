@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -38,6 +39,35 @@ class Filter(NamedTuple):
 
         zero = jnp.zeros_like(white[0])
         return tight_scan(step, (zero, zero), (white, self), reverse=True)[1]
+
+    def against_spikes(self, white: Columns) -> Columns:
+        """The same for a whitened spike in each slot: the transpose of `whiten`."""
+
+        def step(pull: Array, slot: tuple[Array, Filter]) -> tuple[Array, Array]:
+            seen, (memory, gain, weight) = slot
+            own = weight * seen + gain * pull
+            return memory * (pull - own), own
+
+        return tight_scan(step, jnp.zeros_like(white[0]), (white, self), reverse=True)[1]
+
+    def among(self, curves: Float[Array, "slots columns"]) -> Float[Array, "columns columns"]:
+        """The products of these curves, whitened, summed over the series. Every series has the same curves."""
+
+        # What the later slots add to a squared length, for a unit of drift that the filter takes from this slot.
+        def backwards(later: Array, slot: Filter) -> tuple[Array, Array]:
+            return slot.memory**2 * (slot.weight**2 + later * (1 - slot.gain) ** 2), later
+
+        def forwards(drift: Array, slot: tuple[Array, ...]) -> tuple[Array, Array]:
+            seen, memory, gain, link = slot
+            return (1 - gain) * memory * drift + gain * seen[:, None], drift @ link
+
+        memory, gain, weight = self
+        later = tight_scan(backwards, jnp.zeros_like(gain[0]), self, reverse=True)[1]
+        link = memory * (gain * (1 - gain) * later - weight**2)
+        start = jnp.zeros_like(gain, shape=(curves.shape[1], gain.shape[1]))
+        with_earlier = jax.lax.scan(forwards, start, (curves, memory, gain, link))[1]
+        half = curves.T @ (0.5 * (weight**2 + gain**2 * later).sum(1, keepdims=True) * curves + with_earlier)
+        return half + half.T
 
     def squares(self) -> tuple[PerReport, PerReport]:
         """The squared length of a whitened step that starts in each slot, and of a whitened spike there."""

@@ -12,7 +12,7 @@ from inference.model.equations import DEGREES_OF_FREEDOM
 from inference.model.links import Values, normal_cdf
 from inference.sampling import curves
 from inference.sampling.randomness import Dice
-from inference.sampling.residuals import FREE, Basis, to_spikes
+from inference.sampling.residuals import FREE, Basis
 from inference.sampling.state import Reading, State
 
 TINY = 1e-35
@@ -31,7 +31,7 @@ def redraw(now: Reading, basis: Basis, dice: Dice) -> State:
     residuals = basis.residuals((state.latent - curves.expected(now) - curve - drift - error)[:, None])
 
     own = {name: x - row[0] for (name, x), row in zip(made_up.items(), residuals[grid[0] :], strict=True)}
-    course = stored(state.latent - error - sd**2 * to_spikes(basis.against_steps(residuals[:, 0])))
+    course = stored(state.latent - error - sd**2 * basis.against_spikes(residuals[:, 0]))
     start, stop, sd = ranks_of(course, sd, data)
     latent = course + sd * normal_quantile(stored(start + dice.uniform(*grid) * (stop - start)))
     latent = stored(jnp.where(data.mask, jnp.clip(latent, data.below, data.above), 0.0))

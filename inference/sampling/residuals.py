@@ -42,16 +42,20 @@ class Basis(NamedTuple):
         """Their products with the residual of a step that starts in each slot."""
         return self.filter.against_steps(residuals[: len(self.filter.gain)])
 
+    def against_spikes(self, residuals: Residuals) -> Columns:
+        """Their products with the residual of a spike in each slot."""
+        return self.filter.against_spikes(residuals[: len(self.filter.gain)])
+
+    def among(self, curves: Float[Array, "slots columns"]) -> Float[Array, "columns columns"]:
+        """The products of the residuals of curves that every series has, summed over the series."""
+        along = curves.T @ self.against_spikes(self.units).reshape(len(curves), -1)
+        return self.filter.among(curves) - along @ along.T
+
     def squares(self) -> tuple[PerReport, PerReport]:
         """The squared length of the residual of a step that starts in each slot, and of a spike there."""
         steps, spikes = self.filter.squares()
-        along = self.against_steps(self.units)
-        return jnp.maximum(steps - (along**2).sum(1), 0.0), spikes - (to_spikes(along) ** 2).sum(1)
-
-
-def to_spikes(against_steps: Columns) -> Columns:
-    """A spike is the difference of two steps."""
-    return against_steps - stored(jnp.concatenate([against_steps[1:], jnp.zeros_like(against_steps[:1])]))
+        of_steps, of_spikes = ((along(self.units) ** 2).sum(1) for along in (self.against_steps, self.against_spikes))
+        return jnp.maximum(steps - of_steps, 0.0), spikes - of_spikes
 
 
 def filter_for(now: Reading) -> Filter:

@@ -13,6 +13,7 @@ from inference.model.defaults import Prior
 from inference.model.equations import GROUP_WAVES
 from inference.model.links import Scalar
 from inference.sampling import cases, centred, common, forcing, habits, leap, ratings, shared, shifts, strength
+from inference.sampling.frame import frames_of, own_frame
 from inference.sampling.randomness import Dice, roll
 from inference.sampling.state import Point, Reading, State, kept
 from inference.sampling.walk import Walk, numbers_needed
@@ -88,10 +89,10 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
 
     state = habits.move(state, walks.habits, data, prior, dice)
 
-    frames = shared.frames_of(read(state))
-    own = shared.own_frame(frames, state)
-    information = shared.information_of(frames[0])
-    state = shared.redraw(read(state), own, shared.information_of(own) if prior.split else information, dice)
+    frames = frames_of(read(state))
+    own = own_frame(frames, state)
+    information = frames[0].information()
+    state = shared.redraw(read(state), own, own.information() if prior.split else information, dice)
 
     stage = cases.stage_of(read(state), frames, information)
     state, found, grown = forcing.move(read(state), later, stage, walks.forcing, dice)

@@ -9,7 +9,8 @@ from scipy.special import logsumexp
 
 from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
 from inference.results import draws
-from inference.sampling import cases, curves, habits, shared
+from inference.sampling import cases, curves, habits
+from inference.sampling.frame import frames_of
 from inference.sampling.state import Reading
 
 pytestmark = pytest.mark.statistical
@@ -20,8 +21,8 @@ FREE = [f"{name}_base" for name in ("equilibrium", "start", "swing", "slope", "t
 @jax.jit
 def ours(state, data, prior):
     now = Reading(state, data, prior)
-    frames, allowed = shared.frames_of(now), now.of_series(prior.allowed)
-    stage = cases.stage_of(now, frames, shared.information_of(frames[0]))
+    frames, allowed = frames_of(now), now.of_series(prior.allowed)
+    stage = cases.stage_of(now, frames, frames[0].information())
     found = cases.weigh(now, allowed, stage, lambda _: 0 * state.shared)[0]
     left = state.latent - curves.expected(now) - curves.events_of(now, curves.shape_of(now, state.forced))
     return (
