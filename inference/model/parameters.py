@@ -47,11 +47,11 @@ class Parameter(NamedTuple):
 
 # fmt: off
 FORCING = [Parameter(*row) for row in (  # type: ignore[arg-type]
-    ("prevalence", "condition", widespread, 0.05, 0.8, None, "share of the population that is forced", "prevalence"),
-    ("p_pop", "condition", visible, 0.0, 0.17, "points", "typical drop in equilibrium of a forced person", "p"),
+    ("prevalence", "condition", widespread, -0.3, 0.8, None, "share of the population that is forced", "prevalence"),
+    ("p_pop", "condition", visible, 0.0, 0.2, "points", "typical drop in equilibrium of a forced person", "p"),
     ("m_pop", "condition", in_window, 0.0, 1.0, "time", "typical onset"),
     ("duration_pop", "condition", lasting, log(0.7), 1.4, "duration", "typical duration of the forcing", "duration"),
-    ("p_variation", "population", one_way, -0.8, 0.9, None, "standard deviation of p, over the typical p"),
+    ("p_variation", "population", one_way, -1.1, 1.1, None, "standard deviation of p, over the typical p"),
     ("p_sd", "population", positive, log(0.06), 0.6, "points", "standard deviation of p between forced people", "p_sd"),
     ("p_effect", "term", real, 0.0, 0.05, "points", "change in p for one unit of a covariate"),
     ("probit_effect", "term", real, 0.0, 0.5, None, "change in the probit of being forced for one unit of it"),
