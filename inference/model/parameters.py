@@ -48,7 +48,7 @@ class Parameter(NamedTuple):
 # fmt: off
 FORCING = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("prevalence", "condition", widespread, -0.3, 0.8, None, "share of the population that is forced", "prevalence"),
-    ("p_pop", "condition", visible, 0.0, 0.2, "points", "typical drop in equilibrium of a forced person", "p"),
+    ("p_pop", "condition", visible, 0.0, 0.17, "points", "typical drop in equilibrium of a forced person", "p"),
     ("m_pop", "condition", in_window, 0.0, 1.0, "time", "typical onset"),
     ("duration_pop", "condition", lasting, log(0.7), 1.4, "duration", "typical duration of the forcing", "duration"),
     ("p_variation", "population", one_way, -1.1, 1.1, None, "standard deviation of p, over the typical p"),
