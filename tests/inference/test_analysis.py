@@ -63,11 +63,14 @@ def test_the_curves_pass_through_the_ratings(simulated, result):
     assert result.predict([-5.0])["median"].isna().all()
 
 
-def test_loo_prefers_the_model_with_forcing(simulated, result):
-    unforced = inference.infer(simulated[0], forcing=False, draws=200, max_draws=200)
+def test_loo_prefers_the_model_with_forcing(result):
+    """Drift fills gaps well, so only a strong push makes a difference that is more than its own error."""
+    study, _ = eoc_jax.simulate(people=16, p=3, noise=0.3)
+    forced, unforced = (inference.infer(study, forcing=x, draws=200, max_draws=200) for x in (True, False))
     assert not unforced.idata.posterior["forced"].any()
     assert "no verdict" in str(unforced) or "not converged" in str(unforced)
-    assert az.compare({"forced": result.idata, "unforced": unforced.idata}).index[0] == "forced"
+    table = az.compare({"forced": forced.idata, "unforced": unforced.idata})
+    assert table.index[0] == "forced" and abs(table["elpd_diff"]["unforced"]) > 2 * table["dse"]["unforced"]
     assert (az.loo(result.idata, pointwise=True).pareto_k < 0.7).mean() > 0.9
 
 

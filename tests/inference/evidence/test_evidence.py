@@ -128,7 +128,7 @@ def test_the_weights_of_either_bound_have_the_bayes_factor_as_their_mean(tiny, b
         if method == gains.METHOD:
             found = [models.weigh(models.unforced.draw(300, 3).state, has_forcing=False)]
         else:
-            found = [models.annealed() for _ in (models.unforced.draw(1, 10) for _ in range(25))]
+            found = [models.annealed() for _ in (models.unforced.draw(1, 10) for _ in range(100))]
         found = np.exp(np.hstack(found))
     value, error = brute_force[0], np.hypot(brute_force[1], found.std() / np.sqrt(arviz_compat.ess(found, "mean")))
     assert error < 0.25 * value and found.mean() == pytest.approx(value, abs=3 * error)
