@@ -83,9 +83,11 @@ def infer(
         return {name: population[name] for name in watched(prior)}
 
     def before_sampling() -> storage.Groups:
+        # Tracing goes in turn, and the sampler should not wait for a long trace: these are the shorter.
+        groups = prior_groups(prepared, prior, structure, for_prior)
         if forcing:
             gains.compile_for(data, prior)
-        return prior_groups(prepared, prior, structure, for_prior)
+        return groups
 
     def sweeps() -> Sweeps:
         if isinstance(sampler, Sweeps):

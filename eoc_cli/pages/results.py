@@ -78,7 +78,8 @@ def _findings(result: Result, folder: str) -> dict[str, Any]:
         "summary": summary,
         "tables": (tables := summary_tables.build(result)),
         "figures": figures.build(result, folder),
-        "budget": result.provenance["options"]["max_draws"],
+        "budget": (budget := result.provenance["options"]["max_draws"]),
+        "given_up": result.provenance["sampling"]["iterations"] < budget,
         "participants": manuscript.participants(result),
         "reports": int(np.median(np.diff(curves.offsets))),
     }

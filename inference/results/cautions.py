@@ -14,11 +14,10 @@ from inference.results.findings import prior_share
 from inference.results.storage import Groups
 from inference.results.tables import UNSEEN, series_table
 from inference.results.wording import listed
-from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
+from inference.sampling.convergence import APART, ESS_FLOOR, RHAT_LIMIT
 
 FEW_PEOPLE = 10
 _MANY_STIRRED = 0.1
-_APART = 1.3  # An R-hat that chains reach only by staying in different readings.
 _AT_THE_BOUND = 1.05  # Times the lowest prevalence.
 
 
@@ -66,16 +65,16 @@ def _about_convergence(summary: dict[str, Any], factor: BayesFactor | None, dive
 
 def _about_rivals(posterior: xr.Dataset) -> list[str]:
     def apart(*draws: xr.DataArray) -> bool:
-        return any(np.ptp(x.values) > 0 and arviz_compat.rhat(x.values) > _APART for x in draws)
+        return any(arviz_compat.rhat(x.values) > APART for x in draws if x.min() < x.max())
 
     opening, advice = "The chains stay in different readings", "More draws seldom cure that."
     if "p_condition" not in posterior:
         text = f"{opening}. {advice} Give the onset and the end if you know them, or a prior for the sign of p."
-        return [text] if apart(posterior["p_pop"], posterior["m_pop"]) else []
+        return [text] if apart(*(posterior[x] for x in ("p_pop", "m_pop", "n_pop"))) else []
     disputed = [
         str(name)
         for name in posterior["condition"].values
-        if apart(*(posterior[x].sel(condition=name) for x in ("p_condition", "m_condition")))
+        if apart(*(posterior[x].sel(condition=name) for x in ("p_condition", "m_condition", "n_condition")))
     ]
     remedy = "Give the onset and the end if you know them, or choose the other conditions with --where."
     return [f"{opening} of {listed(disputed)}. {advice} {remedy}"] if disputed else []

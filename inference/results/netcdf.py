@@ -4,6 +4,7 @@ xarray's own writer takes several times as long, for it looks up every dimension
 """
 
 import io
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ import xarray as xr
 
 _ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _CHUNK = 2**20  # Numbers.
+_SAMPLE = 2**16
 
 
 def to_bytes(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> bytes:
@@ -51,8 +53,16 @@ def _variable(place: h5py.Group, name: str, variable: xr.Variable) -> h5py.Datas
         values = values.astype(h5py.string_dtype())
     elif values.ndim and values.size:
         across = min(max(_CHUNK * values.shape[-1] // values.size, 1), values.shape[-1])
-        # The checksum is there so that damage is found.
-        options = {"chunks": (*values.shape[:-1], across), "compression": 5, "shuffle": True, "fletcher32": True}
+        options = {"chunks": (*values.shape[:-1], across), "compression": 5, "shuffle": _shuffling_helps(values)}
+        options["fletcher32"] = True  # A checksum, so that damage is found.
     written = place.create_dataset(name, data=values, track_order=True, **options)
     written.attrs.update(attrs)
     return written
+
+
+def _shuffling_helps(values: np.ndarray) -> bool:
+    """Ratings on a scale repeat whole, and compress better with the bytes of each kept together."""
+    if values.size < 2 * _SAMPLE:
+        return True
+    sample = values.flat[:_SAMPLE].view(np.uint8).reshape(_SAMPLE, -1)
+    return len(zlib.compress(sample.T.tobytes(), 1)) < len(zlib.compress(sample.tobytes(), 1))

@@ -65,8 +65,10 @@ class Sweeps:
         self._data, self._prior, self._suggested = data, prior, suggestions(data, prior)
         mean, sd = self._suggested.mean, np.sqrt(np.diagonal(self._suggested.covariance, axis1=1, axis2=2))
         guessed = np.concatenate(rng.normal(mean, sd, (40, *mean.shape)))
-        alike = jax.tree.map(lambda x: np.broadcast_to(x, (len(guessed), *x.shape)), plain_state(mean[0], data))
-        self.walks = walks_of(alike._replace(population=guessed), self._suggested, data, prior, rng, leaping=False)
+        blank = sweep.blank_draw(plain_state(mean[0], data))
+        alike = jax.tree.map(lambda x: np.broadcast_to(x, (len(guessed), *x.shape)), blank)
+        alike = alike._replace(state=alike.state._replace(population=guessed))
+        self.walks = walks_of(alike, self._suggested, data, prior, rng, leaping=False)
         dealt = np.arange(chains) % len(mean)
         starts = (plain_state(x, data) for x in rng.normal(mean[dealt], sd[dealt] / 2))
         self.chains = [sweep.blank_draw(x._replace(wildness=first_wildness(data, prior))) for x in starts]
@@ -97,8 +99,8 @@ class Sweeps:
 
     def learn(self, draws: Draw, leaping: bool = True) -> None:
         """Fit the mixtures anew. Leaps are dear, so a run makes none until it has once failed to converge."""
-        states = jax.tree.map(np.concatenate, draws.state)
-        self.walks = walks_of(states, self._suggested, self._data, self._prior, self._rng, leaping)
+        drawn = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), draws)
+        self.walks = walks_of(drawn, self._suggested, self._data, self._prior, self._rng, leaping)
 
     def restricted(self, allowed: Float[np.ndarray, " conditions"], states: State) -> "Sweeps":
         """New chains, one from each of these states, in the model where only the `allowed` conditions can be forced."""

@@ -17,6 +17,8 @@ from inference.sampling.workers import joined
 
 RHAT_LIMIT = 1.01
 ESS_FLOOR = 400
+APART = 1.3  # An R-hat that chains reach only by staying in different readings.
+_PATIENCE = 10_000  # Iterations before which no run is given up.
 FEWEST_KEPT, MOST_KEPT = 500, 1000  # Draws a chain that a result holds; longer runs are thinned.
 
 
@@ -93,14 +95,22 @@ def until_converged(
             late, every = late[::-2][::-1], 2 * every
         stored, numbers = [_take(joined(stored, axis=1), late)], numbers[late]
         draws = _take(stored[0], np.linspace(0, len(late) - 1, min(len(late), most_kept)).round().astype(int))
-        convergence = assess(watch(draws))
-        if convergence.reached or done >= budget.max_draws:
+        convergence = assess(watched := watch(draws))
+        if convergence.reached or done >= budget.max_draws or _is_hopeless(watched, done, budget):
             return Run(draws, convergence, done)
 
         goal = min(done + every * -(-done // (4 * every)), budget.max_draws)
         if done >= 2 * learnt:
             sampler.learn(draws)
             learnt = done
+
+
+def _is_hopeless(watched: Mapping[str, arviz_compat.Chains], done: int, budget: Budget) -> bool:
+    """Whether the chains have been apart, and still are, past the share of the budget that a run would drop."""
+    if done < max(budget.max_draws / 4, _PATIENCE):
+        return False
+    lately = {name: x[:, -(x.shape[1] // 4) :] for name, x in watched.items()}
+    return all(assess(x).max_rhat > APART for x in (watched, lately))
 
 
 def _take(draws: Draw, which: np.ndarray) -> Draw:

@@ -8,10 +8,13 @@ from eoc_jax.xla import stored, tight_scan
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
-from inference.model.equations import Noise, weighted
+from inference.model.equations import FADING_TIME, Noise, weighted
+from inference.model.links import Scalar
 from inference.sampling.state import Reading, shared_layout
 
 Forced = Bool[Array, " series"] | bool
+
+_EVER = 1e3  # In spans. It stands in for a forcing that never ends.
 
 
 def shape_of(now: Reading, forced: Forced) -> Shape:
@@ -45,6 +48,8 @@ def push_of(now: Reading, shape: Shape) -> PerReport:
 def _full_push(now: Reading, shape: Shape) -> PerReport:
     data, kick_ratio = now.data, stored(now["kick_ratio"])
     width = now.pop["width"] if now.prior.smooth else 0.0
+    if not (len(data.switches) or now.prior.smooth):
+        return _sharp_push(data.time, shape, kick_ratio, stored(now.pop["linger"]))
     if not len(data.switches):
         return equations.push(data.time, shape, kick_ratio, stored(now.pop["linger"]), 1.0, width)
     blend = now.of_series(now.pop.blend()[1])
@@ -52,6 +57,21 @@ def _full_push(now: Reading, shape: Shape) -> PerReport:
         schedule = Steps(data.switches, stored((data.jumps * blend).sum(1)))
         return equations.scheduled_push(data.time, shape, kick_ratio, schedule, width)
     return _stepped_push(stored((data.levels * blend).sum(1)), shape, kick_ratio, data)
+
+
+def _sharp_push(time: PerReport, shape: Shape, kick_ratio: PerSeries, linger: Scalar) -> PerReport:
+    """`equations.push` for a width of 0, from the last switch alone, which halves the exponentials and the sines."""
+    alpha, beta, beta1, m, n = shape
+    lasted, impulse = jnp.minimum(n - m, _EVER), kick_ratio * jnp.sqrt(beta)
+    c, s = damped(lasted, alpha, beta)
+    at_end = 1 - jnp.exp(-beta1 * lasted), impulse * s, impulse * (c - 1), 1 / (1 / beta1 + FADING_TIME)
+    impulse, (reached, of_c, of_s, fading) = stored((impulse, at_end))
+
+    over = time > n
+    since = jnp.maximum(time - jnp.where(over, n, m), 0.0)
+    (c, s), left = damped(since, alpha, beta), jnp.exp(-beta1 * since)
+    remains = reached * (left + linger * (jnp.exp(-fading * since) - left))
+    return jnp.where(over, of_c * c + of_s * s - remains, impulse * s + left - 1)
 
 
 def _stepped_push(levels: PerReport, shape: Shape, kick_ratio: PerSeries, data: Data) -> PerReport:

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, Int
 from eoc_jax.xla import stored
 from inference.model.data import Data
 from inference.model.distributions import log_density_of_wildness
+from inference.model.equations import DEGREES_OF_FREEDOM
 from inference.model.links import Scalar
 from inference.model.parameters import names
 from inference.sampling import cases, curves
@@ -25,9 +26,9 @@ from inference.sampling.state import Reading, State, kept, log_prior, shared_spr
 from inference.sampling.walk import Walk, propose_between, turns_of
 
 _TRAITS = names("trait")
-_CLEAR = 3.0  # A mean counts where it lies this many standard errors from everyone's.
+_CLEAR = 2.0  # A mean counts where it lies this many standard errors from everyone's.
 _DRAWS_FOR_ONE = 2  # Successive draws are worth about half as many independent ones.
-_MOST_DRAWS = 1000
+_MOST_DRAWS = 2000
 
 
 class Adapted(NamedTuple):
@@ -47,9 +48,9 @@ class Leaps(NamedTuple):
     count: Int[Any, ""]
 
 
-def offsets_of(states: State, walk: Walk) -> Adapted:
+def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk) -> Adapted:
     """For each block and component, from states with one axis of draws. The block's own entries are 0."""
-    states = jax.tree.map(lambda x: x[:: -(-len(x) // _MOST_DRAWS)], states)
+    states, errors = jax.tree.map(lambda x: x[:: -(-len(x) // _MOST_DRAWS)], (states, errors))
     mixtures = [Mixture(*each) for each in zip(*walk.mixtures, strict=True)]
     member = np.stack([mixture.membership(states.population).T for mixture in mixtures]).astype(np.float32) + 1e-9
     members = member.sum(-1, keepdims=True)
@@ -62,7 +63,9 @@ def offsets_of(states: State, walk: Walk) -> Adapted:
         )
 
     traits = {name: states.own[name] for name in _TRAITS}
-    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, np.log(states.wildness)))
+    # What the wildness is expected to be, but for a factor. Its own draws are too noisy to show most differences.
+    wildness = DEGREES_OF_FREEDOM + np.nan_to_num(errors).astype(np.float32) ** 2
+    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, np.log(wildness)))
     return found._replace(population=found.population * ~walk.moved[:, None])
 
 

@@ -24,7 +24,7 @@ from inference.model.definition import model
 from inference.model.parameters import CONDITION_CORRELATION, PARAMETERS
 from inference.model.sites import ROWS, Setting
 from inference.sampling.state import State, plain_state, shared_layout
-from inference.sampling.sweep import Draw, Weighed
+from inference.sampling.sweep import Draw, Weighed, blank_draw
 from inference.sampling.workers import in_threads, stacked
 
 WARM_UP = 200
@@ -76,7 +76,7 @@ def draw_of(sites: Mapping[str, Mapping[str, Any]], key: Array, prepared: Prepar
     step = prepared.units.to_unit(prepared.scale.step, "points") / math.sqrt(2 * math.pi)
     density = (ratings.log_prob(value["rating"]) - math.log(step)).sum()
     prob_forced, log_ratio = (like(np.zeros(len(data.real)), x) for x in (hidden.prob_forced, hidden.log_ratio))
-    return Draw(state, prob_forced, Weighed(population, log_ratio, density), jnp.zeros(()))
+    return blank_draw(state)._replace(prob_forced=prob_forced, weighed=Weighed(population, log_ratio, density))
 
 
 class Nuts:

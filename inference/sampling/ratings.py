@@ -18,8 +18,11 @@ from inference.sampling.state import Reading, State
 TINY = 1e-35
 
 
-def redraw(now: Reading, basis: Basis, dice: Dice) -> State:
-    """The amplitudes and the noise are made up, and corrected by what they leave (Durbin and Koopman, 2002)."""
+def redraw(now: Reading, basis: Basis, dice: Dice) -> tuple[State, PerReport]:
+    """The amplitudes and the noise are made up, and corrected by what they leave (Durbin and Koopman, 2002).
+
+    Also returns each rating's error, over the scale of its noise.
+    """
     state, data, noise = now.state, now.data, curves.noise_of(now)
     shape, grid = curves.shape_of(now, state.forced), data.mask.shape
     made_up = {name: dice.normal(grid[1]) for name in FREE}
@@ -37,10 +40,9 @@ def redraw(now: Reading, basis: Basis, dice: Dice) -> State:
     latent = stored(jnp.where(data.mask, jnp.clip(latent, data.below, data.above), 0.0))
 
     chi_squared, drawn = _chi_squared(DEGREES_OF_FREEDOM + 1, dice.normal(*grid), dice.log_uniform(*grid))
-    wildness = wildness_given(stored((latent - course) / noise.report), chi_squared, dice.uniform(*grid))
-    return state._replace(latent=latent, wildness=jnp.where(data.mask & drawn, wildness, state.wildness)).with_own(
-        **own
-    )
+    error = stored(jnp.where(data.mask, (latent - course) / noise.report, 0.0))
+    wildness = jnp.where(data.mask & drawn, wildness_given(error, chi_squared, dice.uniform(*grid)), state.wildness)
+    return state._replace(latent=latent, wildness=wildness).with_own(**own), error
 
 
 def nearly_chi_squared(degrees: int, normal: Values) -> Values:

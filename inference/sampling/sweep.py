@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
-from inference.model.data import Data, PerSeries
+from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
 from inference.model.equations import GROUP_WAVES
 from inference.model.links import Scalar
@@ -42,18 +42,20 @@ class Draw(NamedTuple):
     Attributes:
         prob_forced: Of each series, given the rest. Its `p` supposes that it is forced, whatever the state says.
         grown: What the change to a later prior added to the log density.
+        error: Of each rating, over the scale of its noise. Only leaps learn from it, so half precision serves.
     """
 
     state: State
     prob_forced: PerSeries
     weighed: Weighed
     grown: Scalar
+    error: PerReport
 
 
 def blank_draw(state: State) -> Draw:
     """This state, before a sweep has learnt anything."""
-    none = np.zeros(len(state.forced))
-    return Draw(state, none, Weighed(state.population, none, np.zeros(())), np.zeros(()))
+    none, error = np.zeros(len(state.forced)), np.zeros(state.latent.shape, np.float16)
+    return Draw(state, none, Weighed(state.population, none, np.zeros(())), np.zeros(()), error)
 
 
 def advance(
@@ -105,8 +107,8 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     state = shifts.redraw(now, found, dice)
     state, prob_forced = strength.redraw(read(state), found, walks.strength, dice)
 
-    state = ratings.redraw(read(state), kept(state.forced, bases[-1], bases[0]), dice)
-    return Draw(state, prob_forced, weighed, grown)
+    state, error = ratings.redraw(read(state), kept(state.forced, bases[-1], bases[0]), dice)
+    return Draw(state, prob_forced, weighed, grown, error.astype(np.float16))
 
 
 def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:

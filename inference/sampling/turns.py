@@ -9,8 +9,7 @@ from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling import forcing, habits, leap
 from inference.sampling.mixture import Components, fit_mixture
-from inference.sampling.state import State
-from inference.sampling.sweep import Walks
+from inference.sampling.sweep import Draw, Walks
 from inference.sampling.walk import Role, Walk
 from inference.sampling.workers import stacked
 
@@ -75,15 +74,15 @@ EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0)]
 
 
 def walks_of(
-    states: State,
+    drawn: Draw,
     suggested: Components,
     data: Data,
     prior: Prior,
     rng: np.random.Generator,
     leaping: bool = True,
 ) -> Walks:
-    """With mixtures that are fitted to these states, which have one axis of draws."""
-    draws, covariance = states.population, np.linalg.inv(prior.precision)
+    """With mixtures that are fitted to these draws, which have one axis."""
+    draws, covariance = drawn.state.population, np.linalg.inv(prior.precision)
 
     absent = (Role.FLIP, Role.SLIDE) * bool(prior.known) + (Role.GROUPS,) * (not data.groups)
 
@@ -105,7 +104,7 @@ def walks_of(
 
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
     rivals = walk(LEAPS, suggested)
-    leaps = leap.Leaps(rivals, leap.offsets_of(states, rivals), np.int32(len(rivals.role) * leaping))
+    leaps = leap.Leaps(rivals, leap.offsets_of(drawn.state, drawn.error, rivals), np.int32(len(rivals.role) * leaping))
     return Walks(walk(HABITS), walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
 

@@ -66,3 +66,11 @@ def test_xarray_and_arviz_read_every_kind_of_variable_back(tmp_path):
         xr.testing.assert_identical(tree["posterior"].to_dataset(), group)
         assert tree.attrs == {"format_version": 2}
     assert az.from_netcdf(tmp_path / "a.nc")["posterior"]["p"].equals(group["p"])
+
+
+def test_ratings_on_a_fine_scale_take_under_two_bytes_each(tmp_path):
+    ratings = (1 + 0.0055 * np.random.default_rng(0).normal(450, 130, (4, 500, 100)).round()).astype(np.float32)
+    group = xr.Dataset({"rating": (("chain", "draw", "report"), ratings)})
+    assert (tmp_path / "a.nc").write_bytes(netcdf.to_bytes({"posterior": group}, {})) < 2 * ratings.size
+    with xr.open_datatree(tmp_path / "a.nc", engine="h5netcdf") as tree:
+        assert tree["posterior"]["rating"].equals(group["rating"])

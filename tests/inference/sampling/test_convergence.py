@@ -65,3 +65,24 @@ def test_slow_chains_go_on_to_the_budget_and_keep_a_bounded_even_sample():
     assert numbers[0] == pytest.approx(found.iterations / 5, rel=0.02)
     # The last draw alone may come early, to end on the budget.
     assert np.diff(numbers).min() > 0 and np.diff(numbers).max() <= 2 * np.diff(numbers[:-1]).min()
+
+
+def one_chain_apart(when):
+    def watch(draws):
+        x = independent()[:, : draws.shape[1]]
+        x[0] += 10 * when(draws[0])
+        return x
+
+    return watch
+
+
+def test_chains_that_never_meet_are_given_up_after_a_quarter_of_a_large_budget():
+    stuck = one_chain_apart(lambda number: number > 0)
+    found = run(stuck, most=60_000)[1]
+    assert not found.convergence.reached and 15_000 <= found.iterations < 19_000
+    assert run(stuck, most=9_000)[1].iterations == 9_000
+
+
+def test_a_chain_that_has_just_joined_the_others_is_waited_for():
+    found = run(one_chain_apart(lambda number: number < 11_000), most=60_000)[1]
+    assert found.convergence.reached and found.iterations > 40_000
