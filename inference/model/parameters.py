@@ -92,7 +92,7 @@ HABITS = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("noise_pop", "population", positive, log(0.06), 0.7, "points",
      "typical size of report noise and short-term drift, above the floor", "noise"),
     ("noise_sd", "population", positive, log(0.6), 0.3, None, "spread of the log of that size between people"),
-    ("drift_share_pop", "population", share, -0.5, 1.5, None, "typical share of drift in the variance"),
+    ("drift_share_pop", "population", share, 0.5, 2.0, None, "typical share of drift in the variance"),
     ("drift_time", "population", positive, log(0.3), 0.8, "duration", "how long drift is remembered", "drift_time"),
     ("shift_chance", "population", share, -0.3, 0.6, None, "chance that a person makes a shift of their own"),
     ("shift_size", "population", positive, log(0.2), 0.35, "points", "standard deviation of an own shift"),

@@ -33,22 +33,15 @@ class Filter(NamedTuple):
         """The product of these whitened columns with a whitened step that starts in each slot."""
 
         def step(later: tuple[Array, Array], slot: tuple[Array, Filter]) -> tuple[tuple[Array, Array], Array]:
-            (pull, total), (seen, (memory, gain, weight)) = later, slot
-            own = weight * seen + gain * pull
-            return (memory * (pull - own), total + own), total + own
+            pull, own = _pull_back(later[0], slot)
+            return (pull, later[1] + own), later[1] + own
 
         zero = jnp.zeros_like(white[0])
         return tight_scan(step, (zero, zero), (white, self), reverse=True)[1]
 
     def against_spikes(self, white: Columns) -> Columns:
         """The same for a whitened spike in each slot: the transpose of `whiten`."""
-
-        def step(pull: Array, slot: tuple[Array, Filter]) -> tuple[Array, Array]:
-            seen, (memory, gain, weight) = slot
-            own = weight * seen + gain * pull
-            return memory * (pull - own), own
-
-        return tight_scan(step, jnp.zeros_like(white[0]), (white, self), reverse=True)[1]
+        return tight_scan(_pull_back, jnp.zeros_like(white[0]), (white, self), reverse=True)[1]
 
     def among(self, curves: Float[Array, "slots columns"]) -> Float[Array, "columns columns"]:
         """The products of these curves, whitened, summed over the series. Every series has the same curves."""
@@ -85,6 +78,13 @@ class Filter(NamedTuple):
     def log_normaliser(self) -> PerSeries:
         """Of the density, less its powers of 2 pi."""
         return jnp.log(jnp.where(self.weight > 0, self.weight, 1.0)).sum(0)
+
+
+def _pull_back(pull: Array, slot: tuple[Array, Filter]) -> tuple[Array, Array]:
+    """The transpose of one step of `whiten`."""
+    seen, (memory, gain, weight) = slot
+    own = weight * seen + gain * pull
+    return memory * (pull - own), own
 
 
 def filter_of(drift: PerSeries, noise: PerReport, memory: PerReport, mask: PerReport) -> Filter:

@@ -16,8 +16,7 @@ from inference.sampling.workers import stacked
 READING = ("prevalence", "p_pop", "m_pop", "duration_pop")  # One of each for every condition.
 BLOCKS = {
     "oscillation": ("period_pop", "damping_pop", "damping_contrast", "swing_sd"),
-    "noise": ("noise_pop", "noise_sd", "drift_share_pop"),
-    "drift": ("drift_time", "drift_share_pop", "trend_sd"),
+    "variances": ("noise_pop", "noise_sd", "drift_share_pop", "drift_time", "trend_sd", "start_sd", "swing_sd"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
     "rivals": ("relaxation_time_pop", *READING),
     "stir": ("stir_chance", *READING),
@@ -54,7 +53,8 @@ RIDGE = (1.0, 1.0, 0.0, True)
 HABITS: list[Move | Role] = [
     Role.WEIGH,
     *[Role.ALONE] * habits.OWN_TURNS,
-    *(Move("oscillation", 0.6, 1.2, 0.3), Move("noise", 1.0, 0.4, 0.0), Move("drift", 0.6, 0.8, 0.0)),
+    Move("oscillation", 0.6, 1.2, 0.3),
+    *[Move("variances", 1.0, 0.45, 0.0)] * 2,
 ]
 # A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 _ROUNDS: list[list[Move | Role]] = [
