@@ -66,7 +66,8 @@ def infer(
         chains: At least 2, started apart.
         draws: The fewest iterations a chain after warm-up. Sampling goes on until R-hat is at most 1.01
             and the effective sample size at least 400.
-        max_draws: The budget, in iterations a chain. If it ends first, the verdict is `not converged`.
+        max_draws: The budget, in iterations a chain. If it ends first, the verdict is `not converged`. Chains that
+            never meet are given up after a quarter of it, but not before 10,000.
         seed: The same seed gives the same result.
         device: Where to run; by default, where JAX does. Chains are dealt over all devices of that kind.
         progress: Called with a stage's name, the work done and the work in all.

@@ -47,7 +47,7 @@ def _about_convergence(summary: dict[str, Any], factor: BayesFactor | None, dive
         return [
             f"The chains did not converge: R-hat is {summary['max_rhat']:.3f} (it should be at most {RHAT_LIMIT}) "
             f"and the effective sample size {summary['min_ess']:.0f} (at least {ESS_FLOOR}). Do not report these "
-            "numbers. Allow more draws, or state what is known of the onset or the priors."
+            "numbers. State what is known of the onset or the priors, or allow more draws."
         ]
     texts = [f"NUTS had {divergences} divergent transitions, which may bias it."] if divergences else []
     if factor and factor.error is None and factor.verdict != "forcing":

@@ -9,6 +9,7 @@ from PIL import Image
 from eoc_cli.main import build_parser
 from eoc_cli.pages import apa, methods, results
 from eoc_cli.saved import Run
+from inference import Result
 from tests.made_up import COVARIATES, around, changed, made_up
 
 TIMING = ("Onset, m", "Drop, p", "Drop in equilibrium", "It began", "Probability of forcing", "Table 1")
@@ -98,6 +99,16 @@ def test_an_unfinished_run_shows_the_data_and_the_next_step(opened):
     assert "The next step" in page.inner_text(".answer") and "--max-draws 100" in page.inner_text(".answer")
     assert not [words for words in (*TIMING, "CrI", "Posterior") if words in page.inner_text("main")]
     assert set(files("not converged")) == set(files())
+
+
+def test_a_run_that_was_given_up_is_not_told_to_draw_more(opened):
+    result = made_up("not converged")
+    options = result.provenance["options"] | {"max_draws": 50_000}
+    page = opened(
+        results.build(run_of(Result(result._groups, result.provenance | {"options": options})))["report.html"]
+    )
+    answer = page.inner_text(".answer")
+    assert "sampling stopped early" in answer and "--onset" in answer and "--max-draws" not in answer
 
 
 def test_conditions_kinds_and_covariates_each_get_a_sentence_a_table_and_a_figure(opened, everything):

@@ -17,11 +17,10 @@ def test_the_condition_on_which_chains_disagree_is_named():
     assert "different readings of b." in text
 
 
-def test_chains_at_two_onsets_are_told_from_slow_ones():
+@pytest.mark.parametrize("time", ["m_pop", "n_pop"])
+def test_chains_at_two_onsets_or_ends_are_told_from_slow_ones(time):
     assert not cautions._about_rivals(group_of(made_up(), "posterior"))
-    assert cautions._about_rivals(
-        group_of(changed(made_up(), {"m_pop": lambda x: x["m_pop"] + [[0], [4]]}), "posterior")
-    )
+    assert cautions._about_rivals(group_of(changed(made_up(), {time: lambda x: x[time] + [[0], [4]]}), "posterior"))
 
 
 @pytest.mark.parametrize(
