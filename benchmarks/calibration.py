@@ -81,12 +81,14 @@ def _auc(people: pd.DataFrame) -> float:
 def main() -> None:
     options = long_runs.parser(__doc__, "calibration")
     options.add_argument("--times", type=float, default=1, help="multiplies every scenario's number of studies")
+    options.add_argument("--scenarios", nargs="+", choices=SCENARIOS, default=list(SCENARIOS), metavar="NAME")
     args = options.parse_args()
     # Interleaved, so that a run that is stopped early has some of each.
     order = sorted(
         (i / count, number, scenario, i)
         for number, (scenario, (count, _)) in enumerate(SCENARIOS.items())
         for i in range(math.ceil(count * args.times))
+        if scenario in args.scenarios
     )
     outcomes = long_runs.run(analyse, [{"scenario": name, "seed": 1000 * k + i} for _, k, name, i in order], args)
     by_scenario = {name: found for name in SCENARIOS if (found := [o for o in outcomes if o["scenario"] == name])}
@@ -94,7 +96,8 @@ def main() -> None:
     called = [outcome for found in forced.values() for outcome in found if outcome["summary"]["verdict"] == "forcing"]
     iterations = [outcome["iterations"] for outcome in outcomes]
     effort = f"Iterations a chain: median {np.median(iterations):.0f}, most {max(iterations)}."
-    publish("calibration", _verdicts(by_scenario), _coverage(forced), reliability(_people(called)), effort)
+    reliable = [reliability(_people(called))] if called else []
+    publish("calibration", _verdicts(by_scenario), _coverage(forced), *reliable, effort)
 
 
 if __name__ == "__main__":

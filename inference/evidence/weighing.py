@@ -70,7 +70,7 @@ def against_unforced(
         if _is_enough(estimate or bound, rounds):
             break
         estimate = models.bridged() or estimate
-        if estimate is None and (not annealed or bound.value <= FORCING_ABOVE) and len(annealed) < _MOST_ANNEALINGS:
+        if estimate is None and len(annealed) < _MOST_ANNEALINGS:
             annealed.append(models.annealed())
             bound = max(bound, annealing.bound(np.hstack(annealed)), key=lambda x: x.value)
     return estimate or bound, np.hstack(models.unforced_populations)

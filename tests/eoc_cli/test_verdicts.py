@@ -103,10 +103,8 @@ def test_an_unfinished_run_shows_the_data_and_the_next_step(opened):
 
 def test_a_run_that_was_given_up_is_not_told_to_draw_more(opened):
     result = made_up("not converged")
-    options = result.provenance["options"] | {"max_draws": 50_000}
-    page = opened(
-        results.build(run_of(Result(result._groups, result.provenance | {"options": options})))["report.html"]
-    )
+    record = {"options": result.provenance["options"] | {"max_draws": 50_000}, "summary": result.summary()}
+    page = opened(results.build(run_of(Result(result._groups, result.provenance | record)))["report.html"])
     answer = page.inner_text(".answer")
     assert "sampling stopped early" in answer and "--onset" in answer and "--max-draws" not in answer
 
