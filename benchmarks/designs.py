@@ -92,7 +92,7 @@ def main() -> None:
     options.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     options.add_argument("--studies", type=int, default=50, help="of each design")
     options.add_argument("--unlinked", type=int, default=5, help="how many paired studies are also read as unpaired")
-    options.add_argument("--max-draws", type=int, default=50_000, help="less than the default only stops a run sooner")
+    options.add_argument("--max-draws", type=int, default=100_000, help="a smaller budget only stops a run sooner")
     args = options.parse_args()
     jobs = [
         {"design": design, "seed": seed, "linked": linked, "max_draws": args.max_draws}

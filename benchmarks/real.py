@@ -165,7 +165,7 @@ def main() -> None:
     options.add_argument("--pushed", type=int, default=60, help="and with one")
     options.add_argument("--scheduled", type=int, default=102, help="and with a schedule that did nothing")
     options.add_argument("--stirred", type=int, default=30, help="and with jumps both ways at one time")
-    options.add_argument("--max-draws", type=int, default=50_000, help="less than the default only stops a run sooner")
+    options.add_argument("--max-draws", type=int, default=100_000, help="a smaller budget only stops a run sooner")
     options.add_argument(
         "--studies", nargs="*", choices=STUDIES | DESIGNED, default=[*STUDIES, *DESIGNED], metavar="NAME"
     )

@@ -46,7 +46,7 @@ def infer(
     kernel: Literal["sweep", "nuts"] = "sweep",
     chains: int = 4,
     draws: int = 500,
-    max_draws: int = 50_000,
+    max_draws: int = 100_000,
     seed: int = 0,
     device: Literal["cpu", "gpu"] | None = None,
     progress: Progress = silent,
@@ -67,7 +67,7 @@ def infer(
         draws: The fewest iterations a chain after warm-up. Sampling goes on until R-hat is at most 1.01
             and the effective sample size at least 400.
         max_draws: The budget, in iterations a chain. If it ends first, the verdict is `not converged`. Chains that
-            never meet are given up after a quarter of it, but not before 10,000.
+            never meet are given up after an eighth of it, but not before 10,000.
         seed: The same seed gives the same result.
         device: Where to run; by default, where JAX does. Chains are dealt over all devices of that kind.
         progress: Called with a stage's name, the work done and the work in all.

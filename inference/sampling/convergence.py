@@ -106,8 +106,8 @@ def until_converged(
 
 
 def _is_hopeless(watched: Mapping[str, arviz_compat.Chains], done: int, budget: Budget) -> bool:
-    """Whether the chains have been apart, and still are, past the share of the budget that a run would drop."""
-    if done < max(budget.max_draws / 4, _PATIENCE):
+    """Whether the chains have been apart for an eighth of the budget, and still are."""
+    if done < max(budget.max_draws / 8, _PATIENCE):
         return False
     lately = {name: x[:, -(x.shape[1] // 4) :] for name, x in watched.items()}
     return all(assess(x).max_rhat > APART for x in (watched, lately))

@@ -76,13 +76,13 @@ def one_chain_apart(when):
     return watch
 
 
-def test_chains_that_never_meet_are_given_up_after_a_quarter_of_a_large_budget():
+def test_chains_that_never_meet_are_given_up_after_an_eighth_of_a_large_budget():
     stuck = one_chain_apart(lambda number: number > 0)
-    found = run(stuck, most=60_000)[1]
+    found = run(stuck, most=120_000)[1]
     assert not found.convergence.reached and 15_000 <= found.iterations < 19_000
     assert run(stuck, most=9_000)[1].iterations == 9_000
 
 
 def test_a_chain_that_has_just_joined_the_others_is_waited_for():
-    found = run(one_chain_apart(lambda number: number < 11_000), most=60_000)[1]
+    found = run(one_chain_apart(lambda number: number < 11_000), most=100_000)[1]
     assert found.convergence.reached and found.iterations > 40_000
