@@ -106,8 +106,9 @@ def _given(prepared: Prepared, structure: Structure) -> dict[str, Any]:
 
 def predictive(described: Described, prepared: Prepared) -> xr.Dataset:
     """The `posterior_predictive` or the `prior_predictive` group."""
-    latent = prepared.units.to_user(_reports(described.predicted, prepared).astype(float), "rating")
-    return _per_report(rating=prepared.scale.reported(latent))
+    # A chain at a time, since rounding makes several copies in double precision.
+    latent = (prepared.units.to_user(x.astype(float), "rating") for x in _reports(described.predicted, prepared))
+    return _per_report(rating=np.stack([prepared.scale.reported(x).astype(np.float32) for x in latent]))
 
 
 def background(described: Described, prepared: Prepared) -> xr.Dataset:

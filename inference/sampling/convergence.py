@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from numbers import Integral
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 import jax
@@ -93,8 +94,9 @@ def until_converged(
         late = np.flatnonzero(numbers > done // 5 * (done > 3 * budget.draws))
         while len(late) >= 2 * most_kept:
             late, every = late[::-2][::-1], 2 * every
-        stored, numbers = [_take(joined(stored, axis=1), late)], numbers[late]
-        draws = _take(stored[0], np.linspace(0, len(late) - 1, min(len(late), most_kept)).round().astype(int))
+        stored, numbers = _thin(stored, late), numbers[late]
+        kept = np.linspace(0, len(late) - 1, min(len(late), most_kept)).round().astype(int)
+        draws = joined(_thin(stored.copy(), kept), axis=1)
         convergence = assess(watched := watch(draws))
         if convergence.reached or done >= budget.max_draws or _is_hopeless(watched, done, budget):
             return Run(draws, convergence, done)
@@ -113,5 +115,10 @@ def _is_hopeless(watched: Mapping[str, arviz_compat.Chains], done: int, budget: 
     return all(assess(x).max_rhat > APART for x in (watched, lately))
 
 
-def _take(draws: Draw, which: np.ndarray) -> Draw:
-    return jax.tree.map(lambda x: x[:, which], draws)
+def _thin(batches: list[Draw], which: np.ndarray) -> list[Draw]:
+    """Keep these draws, counted through all the batches. It works in place, since they fill most of the memory."""
+    for number, batch in enumerate(batches):
+        count = jax.tree.leaves(batch)[0].shape[1]
+        batches[number] = jax.tree.map(itemgetter(np.s_[:, which[which < count]]), batch)
+        which = which[which >= count] - count
+    return batches
