@@ -10,7 +10,7 @@ from inference.model.links import normal_cdf
 from inference.model.parameters import TIED_BY
 from inference.sampling.randomness import Dice
 from inference.sampling.ratings import normal_quantile
-from inference.sampling.state import Reading, State
+from inference.sampling.state import Reading, State, shared_layout
 
 Rows = Float[Array, "names series"]
 
@@ -29,6 +29,19 @@ def redraw_chances(now: Reading, dice: Dice) -> State:
         new = spread * total / precision + dice.normal(len(old)) / jnp.sqrt(precision)
         state, noise = state._replace(**{level: getattr(state, level) | {"chance": new}}), seen - spread * new[whose]
     return state
+
+
+def redraw_level(now: Reading, dice: Dice) -> State:
+    """Move the typical equilibrium, while each person's stays as it is."""
+    state = now.state
+    if not now.data.persons:
+        return state
+    entry, typical = shared_layout(now.data)["equilibrium_pop"].start, now.pop.spread("equilibrium_pop")
+    spread, common = now.pop.spread("equilibrium") * jnp.sqrt(now.pop["same_level"]), state.persons["equilibrium"]
+    precision = typical**-2 + len(common) / spread**2
+    by = (common.sum() / spread - state.shared[entry] / typical**2) / precision + dice.normal() / jnp.sqrt(precision)
+    persons = state.persons | {"equilibrium": common - by / spread}
+    return state._replace(shared=state.shared.at[entry].add(by), persons=persons)
 
 
 def ties_of(now: Reading, names: list[str]) -> Float[Array, "names 1"]:

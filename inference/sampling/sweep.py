@@ -87,7 +87,8 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     def read(state: State) -> Reading:
         return Reading(state, data, prior)
 
-    state = centred.recentre(read(common.redraw_chances(read(state), dice)), dice)
+    for redraw in (common.redraw_chances, centred.recentre, common.redraw_level):
+        state = redraw(read(state), dice)
 
     state = habits.move(state, walks.habits, data, prior, dice)
 

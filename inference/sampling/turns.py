@@ -17,6 +17,7 @@ READING = ("prevalence", "p_pop", "m_pop", "duration_pop")  # One of each for ev
 BLOCKS = {
     "oscillation": ("period_pop", "damping_pop", "damping_contrast", "swing_sd"),
     "variances": ("noise_pop", "noise_sd", "drift_share_pop", "drift_time", "trend_sd", "start_sd", "swing_sd"),
+    "ties": ("same_noise", "same_dynamics"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
     "rivals": ("relaxation_time_pop", *READING),
     "stir": ("stir_chance", *READING),
@@ -27,6 +28,7 @@ BLOCKS = {
     "response": ("end_sd", "start_sd", "group_onset_sd", "p_variation", "p_sd"),
     "strength": ("prevalence", "p_pop", "p_variation", "p_sd"),
     "effects": ("p_effect", "probit_effect", "group_chance_sd", "person_chance_sd", "p_variation", "p_sd"),
+    "susceptibility": ("same_p", "person_chance_sd"),
 }
 _JOINT = ("together", "ridge")
 
@@ -55,6 +57,7 @@ HABITS: list[Move | Role] = [
     *[Role.ALONE] * habits.OWN_TURNS,
     Move("oscillation", 0.6, 1.2, 0.3),
     *[Move("variances", 1.0, 0.45, 0.0)] * 2,
+    Move("ties", 0.7, 0.8, 0.0),
 ]
 # A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 _ROUNDS: list[list[Move | Role]] = [
@@ -70,7 +73,7 @@ FORCING = [
 ]
 LEAPS = [Move("rivals", *LEAP)] * 2
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
-EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0)]
+EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0), Move("susceptibility", 0.7, 0.8, 0.0)]
 
 
 def walks_of(
