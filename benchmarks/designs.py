@@ -22,12 +22,12 @@ DESIGNS = {
         people=32, prevalence=0.75, covariates=[Covariate("age", p=0.03, mean=40, sd=12), Covariate("idle")]
     ),
     "same people": Design(
-        people=16, prevalence=1, p={"easy": 1.5, "hard": 2.2}, p_sd=0.7, noise=0.3, same_people=True, stability=0.9
+        people=24, prevalence=0.75, p={"easy": 1.5, "hard": 2.2}, p_sd=0.7, noise=0.3, same_people=True, stability=0.9
     ),
 }
-# With few people, how alike their two responses are is mostly the prior's word, and pairing gains less.
+# Where few people are forced twice, how alike their responses are is mostly the prior's word, and pairing gains less.
 PAIRED = ("same people", "48 same people")
-DESIGNS[PAIRED[1]] = replace(DESIGNS[PAIRED[0]], people=48)
+DESIGNS[PAIRED[1]] = replace(DESIGNS[PAIRED[0]], people=48, prevalence=1)
 # Each design's quantities: the path to one in a summary, and its true value.
 TRUTHS = {
     "schedule": {
