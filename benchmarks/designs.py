@@ -91,7 +91,7 @@ def main() -> None:
     options = long_runs.parser(__doc__, "designs")
     options.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     options.add_argument("--studies", type=int, default=50, help="of each design")
-    options.add_argument("--unlinked", type=int, default=5, help="how many paired studies are also read as unpaired")
+    options.add_argument("--unlinked", type=int, default=3, help="how many paired studies are also read as unpaired")
     options.add_argument("--max-draws", type=int, default=100_000, help="a smaller budget only stops a run sooner")
     args = options.parse_args()
     jobs = [

@@ -17,6 +17,7 @@ READING = ("prevalence", "p_pop", "m_pop", "duration_pop")  # One of each for ev
 BLOCKS = {
     "oscillation": ("period_pop", "damping_pop", "damping_contrast", "swing_sd"),
     "variances": ("noise_pop", "noise_sd", "drift_share_pop", "drift_time", "trend_sd", "start_sd", "swing_sd"),
+    "damping": ("damping_pop", "damping_contrast"),
     "ties": ("same_noise", "same_dynamics"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
     "rivals": ("relaxation_time_pop", *READING),
@@ -59,6 +60,8 @@ HABITS: list[Move | Role] = [
     *[Move("variances", 1.0, 0.45, 0.0)] * 2,
     Move("ties", 0.7, 0.8, 0.0),
 ]
+# A run waits for a split damping, which moves little beside the period.
+SPLIT_DAMPING = [Move("damping", 1.0, 1.2, 0.0)] * 3
 # A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 _ROUNDS: list[list[Move | Role]] = [
     [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE, Move("ridge", *RIDGE)],
@@ -108,7 +111,8 @@ def walks_of(
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
     rivals = walk(LEAPS, suggested)
     leaps = leap.Leaps(rivals, leap.offsets_of(drawn.state, drawn.error, rivals), np.int32(len(rivals.role) * leaping))
-    return Walks(walk(HABITS), walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
+    of_habits = walk([*HABITS, *SPLIT_DAMPING * prior.split])
+    return Walks(of_habits, walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
 
 def growing(walks: Walks) -> Walks:
