@@ -1,7 +1,7 @@
 """Feed the compiled search: buckets of length, chunks of series, devices and threads."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from eoc_jax.devices import cores
 from eoc_jax.least_squares.descent import Optimizer
 from eoc_jax.least_squares.linear import BLOCK
 from eoc_jax.least_squares.problem import Problem
-from eoc_jax.least_squares.search import Found, Settings, explore, refine
+from eoc_jax.least_squares.search import Found, Settings, Starts, explore, refine
 from eoc_jax.xla import cpu_options
 
 # Reports in the chunks that are prepared together, which bounds the memory whatever the size of the study.
@@ -62,17 +62,23 @@ def solve(program: Program, problem: Problem, settings: Settings) -> tuple[Found
     """Search a batch chunk by chunk, and return the unforced and the forced fits as NumPy arrays."""
     (exploring, refining), series = compiled(program), len(problem.log_fastest)
 
-    def run(first: int) -> Any:
+    def begin(first: int) -> tuple[Problem, Starts]:
         # The last series fills the last chunk, so that every call has one shape.
         index = np.minimum(np.arange(first, first + program.chunk), series - 1)
         chunk = jax.tree.map(lambda x: x.T[index].astype(program.dtype), problem)
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, refining((chunk, exploring((chunk,), settings)), settings))
+            return chunk, jax.block_until_ready(exploring((chunk,), settings))
+
+    def finish(begun: Future[tuple[Problem, Starts]]) -> Any:
+        with jax.enable_x64(True):
+            return jax.tree.map(np.asarray, refining(begun.result(), settings))
 
     # A call keeps one core busy and releases the interpreter's lock.
     threads = max(1, cores() // len(program.devices)) if program.on_cpu else 1
     with ThreadPoolExecutor(threads) as pool:
-        parts = list(pool.map(run, range(0, series, program.chunk)))
+        # The short stage of every chunk comes last, so that the threads end together.
+        begun = [pool.submit(begin, first) for first in range(0, series, program.chunk)]
+        parts = list(pool.map(finish, begun))
     return jax.tree.map(lambda *x: np.concatenate(x)[:series].T, *parts)
 
 
