@@ -8,7 +8,9 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Array, Shaped
 
 from eoc_jax import programs
 
@@ -28,6 +30,7 @@ _WANTED |= {
 # Higher levels take half as long again to compile these small loops, and gain nothing.
 _WANTED |= {"xla_backend_optimization_level": 1}
 _TIGHT_SCAN_TRIED = ((0, 10), (0, 12))
+_UNROLLED_ROWS = 16
 
 
 @functools.cache
@@ -82,6 +85,22 @@ def default_device() -> jax.Device:
 def stored(arrays: Tree) -> Tree:
     """Have XLA compute these once. Otherwise it repeats cheap-looking work inside every loop that uses it."""
     return jax.lax.optimization_barrier(arrays)
+
+
+def over_rows(x: Shaped[Array, "rows *rest"], reduce: Callable[..., Array] = jnp.sum) -> Shaped[Array, "*rest"]:
+    """The sum, or the maximum, over the first axis, a few rows at a time.
+
+    A CPU vectorises along the other axes only if it can unroll the loop over the rows. A longer loop takes several
+    times as long for each row.
+    """
+    if len(x) <= 2 * _UNROLLED_ROWS:  # The second loop would cost as much to compile as it saves.
+        return reduce(x, 0)
+    size = next((size for size in range(_UNROLLED_ROWS, 3, -1) if len(x) % size == 0), _UNROLLED_ROWS)
+    whole = len(x) - len(x) % size
+    parts = [reduce(x[:whole].reshape(-1, size, *x.shape[1:]), 1)]
+    if whole < len(x):
+        parts.append(reduce(x[whole:], 0)[None])
+    return over_rows(jnp.concatenate(stored(parts)), reduce)
 
 
 def tight_scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, reverse: bool = False) -> Any:

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model.data import PerReport, PerSeries
 from inference.model.links import normal_cdf
 from inference.sampling import curves
@@ -117,7 +117,7 @@ def _cases_of(forms: list[Form], now: Reading) -> Cases:
 
 
 def _form_of(residuals: Float[Array, "rows 3 series"], steps: PerReport, basis: Basis) -> Form:
-    among = stored((residuals[:, :, None] * residuals[:, None]).sum(0))
+    among = stored(over_rows(residuals[:, :, None] * residuals[:, None]))
     shifts, variance = basis.against_steps(residuals), stored(1 / (1 + among[START, START]))
     explained = stored(among[START] * variance * (jnp.arange(3) != START)[:, None])
     among = stored(among - among[:, START, None] * explained)
@@ -146,13 +146,13 @@ def shift_likelihoods(pull: PerReport, square: PerReport, now: Reading) -> tuple
     variance = jnp.where(now.data.later, stored(now.pop["shift_size"] ** 2), 0.0)
     scale = stored(jax.lax.rsqrt(1 + variance * jnp.maximum(square, 0.0)))
     exponent = stored(0.5 * variance * (pull * scale) ** 2)
-    top = stored(exponent.max(0))
+    top = stored(over_rows(exponent, jnp.max))
     return stored(scale * jnp.exp(exponent - top)), top
 
 
 def _over_shifts(pull: PerReport, square: PerReport, odds: PerReport, now: Reading) -> PerSeries:
     likelihoods, top = shift_likelihoods(pull, square, now)
-    return top + jnp.log((odds * likelihoods).sum(0))
+    return top + jnp.log(over_rows(odds * likelihoods))
 
 
 def either(ratio: PerSeries, probit: PerSeries, allowed: PerSeries) -> tuple[PerSeries, PerSeries]:

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
 from inference.sampling import curves
@@ -64,11 +64,13 @@ def weigh(now: Reading, typical: PerReport) -> tuple[PerSeries, PerSeries, PerSe
     shape = curves.shape_of(now, now.state.forced)
     left = now.state.latent - typical - curves.events_of(now, shape)
     basis, residuals = basis_of(now, shape, (*FREE, "start"), [left])
-    return stored((basis.log_normaliser - 0.5 * (residuals[:, 0] ** 2).sum(0), -residuals[-1, 0], basis.units[-1, -1]))
+    return stored(
+        (basis.log_normaliser - 0.5 * over_rows(residuals[:, 0] ** 2), -residuals[-1, 0], basis.units[-1, -1])
+    )
 
 
 def _stretched(latent: PerReport, log_factor: PerSeries, data: Data) -> tuple[PerReport, PerSeries]:
     """A latent rating beyond an end of the scale stretches with its series' noise, or it would hold that in place."""
     high, low = data.above == jnp.inf, data.below == -jnp.inf
     edge = jnp.where(high & ~low, data.below, jnp.where(low & ~high, data.above, latent))
-    return stored(latent + (latent - edge) * stored(jnp.expm1(log_factor))), log_factor * (high ^ low).sum(0)
+    return stored(latent + (latent - edge) * stored(jnp.expm1(log_factor))), log_factor * over_rows(high ^ low)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from eoc_jax.xla import tight_scan
+from eoc_jax.xla import over_rows, tight_scan
 from inference.model.data import PerReport, PerSeries
 
 Columns = Float[Array, "slots *columns series"]
@@ -77,7 +77,7 @@ class Filter(NamedTuple):
 
     def log_normaliser(self) -> PerSeries:
         """Of the density, less its powers of 2 pi."""
-        return jnp.log(jnp.where(self.weight > 0, self.weight, 1.0)).sum(0)
+        return over_rows(jnp.log(jnp.where(self.weight > 0, self.weight, 1.0)))
 
 
 def _pull_back(pull: Array, slot: tuple[Array, Filter]) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model.data import Data
 from inference.model.distributions import log_density_of_wildness
 from inference.model.equations import DEGREES_OF_FREEDOM
@@ -108,4 +108,4 @@ def _log_prior(now: Reading) -> Scalar:
 def _log_prior_of_series(state: State, data: Data) -> Array:
     """Of the traits, and of the logarithm of the wildness."""
     wild = jnp.where(data.mask, log_density_of_wildness(stored(jnp.log(state.wildness))), 0.0)
-    return wild.sum(0) - 0.5 * sum(state.own[name] ** 2 for name in _TRAITS)
+    return over_rows(wild) - 0.5 * sum(state.own[name] ** 2 for name in _TRAITS)

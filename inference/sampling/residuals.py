@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from eoc_jax.basis import Shape
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model.data import PerReport, PerSeries
 from inference.sampling import curves
 from inference.sampling.kalman import Columns, Filter, filter_of
@@ -34,7 +34,7 @@ class Basis(NamedTuple):
     def residuals(self, columns: Columns) -> Residuals:
         """Of these curves. The last rows are minus the standardised amplitudes that fit each best."""
         white = self.filter.whiten(columns)
-        along = stored((self.units[: len(white), :, None] * white[:, None]).sum(0))
+        along = stored(over_rows(self.units[: len(white), :, None] * white[:, None]))
         explained = sum(self.units[:, row, None] * part for row, part in enumerate(along))
         return stored(stored(jnp.concatenate([white, jnp.zeros_like(along)])) - explained)
 
@@ -76,7 +76,7 @@ def basis_of(
     units, volume = [], jnp.ones(())
     for _ in names:  # Gram and Schmidt's method.
         left = stored(left)
-        products = stored((left[:, :1] * left).sum(0))
+        products = stored(over_rows(left[:, :1] * left))
         scale = stored(1 / jnp.sqrt(products[0]))
         units.append(left[:, 0] * scale)
         left, volume = left[:, 1:] - left[:, :1] * (products[1:] * scale**2), volume * scale

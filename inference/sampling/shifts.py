@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model import equations
 from inference.model.data import PerReport
 from inference.model.links import Scalar
@@ -25,7 +25,7 @@ def redraw(now: Reading, cases: Cases, dice: Dice) -> State:
     state = now.state._replace(population=_move_chances(now, likelihoods, dice))
     weights = stored(Reading(state, data, now.prior).shift_odds() * likelihoods)
     running = jnp.tri(len(weights)) @ weights
-    return state._replace(shift_at=stored((running[:-1] < dice.uniform(len(allowed)) * running[-1]).sum(0)))
+    return state._replace(shift_at=stored(over_rows(running[:-1] < dice.uniform(len(allowed)) * running[-1])))
 
 
 def _move_chances(now: Reading, likelihoods: PerReport, dice: Dice) -> Point:
@@ -33,7 +33,7 @@ def _move_chances(now: Reading, likelihoods: PerReport, dice: Dice) -> Point:
     data, prior, point = now.data, now.prior, now.state.population
     at_onset = equations.stirred(1.0, now.of_series(now.pop["m_pop"]), data.time, 1.0)
     odds = at_onset, equations.shift_odds(1.0, data.later, 0 * at_onset)
-    can_be_stirred, stirred, shifted = stored((at_onset.sum(0), *((x * likelihoods).sum(0) for x in odds)))
+    can_be_stirred, stirred, shifted = stored((over_rows(at_onset), *(over_rows(x * likelihoods) for x in odds)))
 
     def log_likelihood(point: Point) -> Scalar:
         stir, shift = (Population(point, prior)[name] for name in CHANCES)

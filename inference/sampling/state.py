@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
@@ -165,7 +165,7 @@ class Reading:
     def log_shift_odds(self) -> PerSeries:
         """Of the value that it has."""
         here = jnp.arange(len(self.data.time))[:, None] == self.state.shift_at
-        return self.data.real * jnp.log(stored((here * self.shift_odds()).sum(0)))
+        return self.data.real * jnp.log(stored(over_rows(here * self.shift_odds())))
 
     def of_series(self, value: Float[Array, "... conditions"]) -> Float[Array, "... series"]:
         """One value for each condition, spread over the series."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model.data import PerSeries
 from inference.sampling.cases import LEFT, PUSH, START, Cases, either, integrate
 from inference.sampling.randomness import Dice
@@ -27,7 +27,7 @@ def redraw(now: Reading, cases: Cases, walk: Walk, dice: Dice) -> tuple[State, P
     allowed, shift_at = now.of_series(prior.allowed), now.state.shift_at
     here, size = jnp.arange(len(data.time))[:, None] == shift_at, Normal(0.0, (shift_at > 0) * now.pop["shift_size"])
     forms = [
-        form._replace(shifts=(here[:, None] * form.shifts).sum(0), steps=(here * form.steps).sum(0))
+        form._replace(shifts=over_rows(here[:, None] * form.shifts), steps=over_rows(here * form.steps))
         for form in cases.forms
     ]
     forms = stored(forms)
