@@ -4,6 +4,7 @@ python -m benchmarks.sampling [--data DIR] [--parts nuts growth designs]
 """
 
 import argparse
+import itertools
 import statistics
 import time
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 import eoc_jax
 import inference
 from benchmarks.real_studies import real_study
-from benchmarks.timing import figure, machine, peak_megabytes, publish, repeat, table
+from benchmarks.timing import figure, machine, peak_megabytes, publish, repeat, spread, table
 from eoc_jax.devices import cores, select
 from eoc_jax.progress import silent
 from inference.analysis import set_up
@@ -26,6 +27,7 @@ from inference.sampling.workers import joined, running_on
 
 PARTS = ("nuts", "growth", "designs")
 SWEEPS = 100
+SIZES = ((60, 20), (600, 20), (60, 200))  # People and reports.
 DESIGNS = {
     "plain": {},
     "a schedule": {"schedule": (0, 1, 0, 1), "shuffle": True},
@@ -68,17 +70,26 @@ def against_nuts(studies: dict[str, eoc_jax.Study], seconds: float, device: str)
     return table(["study", "sampler", "R-hat", "wall s", "smallest ESS", "ESS a second", "sweep over it"], rows)
 
 
-def growth(device: str) -> str:
-    """A whole `infer`, once it is compiled. Memory is the peak of the process up to that row."""
-    rows, first = [], None
-    for people, reports in ((60, 20), (600, 20), (60, 200)):
-        study, found = eoc_jax.simulate(people=people, reports=reports)[0], []
+def growth(seeds: int, device: str) -> str:
+    """A whole `infer`, once it is compiled. The sizes take turns. Memory is the process's peak after a first run."""
+    walls, sweeps, converged = ({size: [] for size in SIZES} for _ in range(3))
+    peaks = {}
+    for seed, size in itertools.product(range(seeds), SIZES):
+        study, _ = eoc_jax.simulate(people=size[0], reports=size[1], seed=seed)
         inference.infer(study, draws=1, max_draws=1, device=device)
-        wall = repeat(lambda: found.append(inference.infer(study, device=device)), 1).wall  # noqa: B023
-        first, sweeps = first or wall, found[0].provenance["sampling"]["iterations"]
-        cells = map(figure, (wall, wall / first, peak_megabytes()))
-        rows.append([people, reports, found[0].summary()["verdict"], f"{sweeps:,}", *cells])
-    return table(["people", "reports", "verdict", "sweeps a chain", "wall s", "times the first", "peak MB"], rows)
+        began = time.perf_counter()
+        found = inference.infer(study, seed=seed, device=device)
+        walls[size].append(time.perf_counter() - began)
+        sweeps[size].append(found.provenance["sampling"]["iterations"])
+        converged[size].append(found.summary()["verdict"] != "not converged")
+        peaks.setdefault(size, peak_megabytes())
+        del found
+    rows = []
+    for size in SIZES:
+        each = spread(sweeps[size]), spread(walls[size])
+        ratio = statistics.median(walls[size]) / statistics.median(walls[SIZES[0]])
+        rows.append([*size, f"{sum(converged[size])}/{seeds}", *each, figure(ratio), figure(peaks[size])])
+    return table(["people", "reports", "converged", "sweeps a chain", "wall s", "ratio of medians", "peak MB"], rows)
 
 
 def designs(device: str) -> str:
@@ -102,13 +113,14 @@ def main() -> None:
     options.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     options.add_argument("--data", type=Path, metavar="DIR", help="as for benchmarks.real: adds a real study")
     options.add_argument("--minutes", type=float, default=30, help="after which a sampler is stopped")
+    options.add_argument("--seeds", type=int, default=3, help="studies of each size, for the growth")
     args = options.parse_args()
     studies = {"simulated": eoc_jax.simulate()[0]}
     if args.data:
         studies["partner_drop"] = real_study(args.data, "partner_drop")
     parts = {
         "nuts": lambda: against_nuts(studies, 60 * args.minutes, args.device),
-        "growth": lambda: growth(args.device),
+        "growth": lambda: growth(args.seeds, args.device),
         "designs": lambda: designs(args.device),
     }
     with running_on(select(args.device)[0]):
