@@ -59,7 +59,7 @@ def obtain(
     def renamed(*given: Any) -> Any:
         return function(*given)
 
-    renamed.__name__ = f"kept_{uuid.uuid4().hex}"
+    renamed.__name__ = f"kept_{uuid.uuid4().hex}_{function.__name__}"
     program = (lowered := lower(renamed)).compile(options())
     with suppress(OSError, ValueError, NotImplementedError, pickle.PicklingError):
         for copy in Path(jax.config.values["jax_compilation_cache_dir"] or path.parent).glob(f"*{renamed.__name__}-*"):

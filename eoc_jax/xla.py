@@ -9,10 +9,9 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Shaped
 
-from eoc_jax import programs
+from eoc_jax import kernels, programs
 
 Out = TypeVar("Out")
 Tree = TypeVar("Tree")
@@ -21,15 +20,15 @@ Tree = TypeVar("Tree")
 # second removes the barriers of `stored` before they can act. Both matter to the speed alone.
 CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
 # XLA leaves half of the widest vector registers unused unless asked, and its older emitters compile faster.
-_WANTED = CPU_OPTIONS | {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
+_WANTED: dict[str, Any] = CPU_OPTIONS | {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
 # A sum over the first axis is ten times as fast in a plain loop as in a tree, or in the library that XLA prefers.
-_WANTED |= {
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": CPU_OPTIONS["xla_disable_hlo_passes"] + ",tree_reduction_rewriter",
-}
+_WANTED |= {"xla_cpu_experimental_ynn_fusion_type": ""}
+_WANTED["xla_disable_hlo_passes"] += ",tree_reduction_rewriter"
+# These would take a third of the compiling, to shift a few instructions from loop to loop.
+_WANTED["xla_disable_hlo_passes"] += ",while-loop-invariant-code-motion,while-loop-constant-sinking"
+_WANTED["xla_disable_hlo_passes"] += ",simplify-while-loops"
 # Higher levels take half as long again to compile these small loops, and gain nothing.
 _WANTED |= {"xla_backend_optimization_level": 1}
-_TIGHT_SCAN_TRIED = ((0, 10), (0, 12))
 _UNROLLED_ROWS = 16
 
 
@@ -53,7 +52,7 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
 
     @functools.cache
     def jitted(on_cpu: bool) -> Callable[..., Out]:
-        return jax.jit(function, compiler_options=cpu_options() if on_cpu else None)
+        return jax.jit(kernels.joined(function), compiler_options=cpu_options()) if on_cpu else jax.jit(function)
 
     kept: dict[Any, Callable[..., Out]] = {}
     turn = threading.Lock()
@@ -71,7 +70,8 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
         key = structure, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
         with turn:
             if key not in kept:
-                kept[key] = programs.obtain(programs.spelled((name, *key)), function, arguments, [device], cpu_options)
+                identity = programs.spelled((name, *key))
+                kept[key] = programs.obtain(identity, kernels.joined(function), arguments, [device], cpu_options)
         return kept[key](*arguments)
 
     return call
@@ -93,7 +93,7 @@ def over_rows(x: Shaped[Array, "rows *rest"], reduce: Callable[..., Array] = jnp
     A CPU vectorises along the other axes only if it can unroll the loop over the rows. A longer loop takes several
     times as long for each row.
     """
-    if len(x) <= 2 * _UNROLLED_ROWS:  # The second loop would cost as much to compile as it saves.
+    if len(x) <= _UNROLLED_ROWS:
         return reduce(x, 0)
     size = next((size for size in range(_UNROLLED_ROWS, 3, -1) if len(x) % size == 0), _UNROLLED_ROWS)
     whole = len(x) - len(x) % size
@@ -101,18 +101,3 @@ def over_rows(x: Shaped[Array, "rows *rest"], reduce: Callable[..., Array] = jnp
     if whole < len(x):
         parts.append(reduce(x[whole:], 0)[None])
     return over_rows(jnp.concatenate(stored(parts)), reduce)
-
-
-def tight_scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, reverse: bool = False) -> Any:
-    """`jax.lax.scan`, which a CPU then runs as one kernel, not one for each operation of each turn.
-
-    XLA does that unasked only for loops of a few bytes. `step` must be elementwise arithmetic, without `stored`: on
-    anything else the compiler aborts. The hint is not a stable part of JAX, so it is given only where it was tried.
-    """
-    found = jax.jit(lambda start, rows: jax.lax.scan(step, start, rows, reverse=reverse))(start, rows)
-    if jax.__version_info__[:2] not in _TIGHT_SCAN_TRIED:
-        return found
-    (*others, last), structure = jax.tree.flatten(found)
-    return jax.tree.unflatten(
-        structure, [*others, set_xla_metadata(last, xla_cpu_small_call="true", inlineable="false")]
-    )

@@ -1,6 +1,6 @@
 """The model's equations, which the NumPyro model and the sampler share. All hold in any units."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -90,7 +90,7 @@ def noise(unrest: Values, drift_share: Values, drift_time: Scalar, floor: Scalar
     return Noise(jnp.sqrt(floor**2 + variance * (1 - drift_share)), jnp.sqrt(variance * drift_share))
 
 
-def wander(shock: Grid, memory: Grid, scan: Callable = jax.lax.scan) -> Grid:
+def wander(shock: Grid, memory: Grid) -> Grid:
     """An Ornstein-Uhlenbeck path of unit variance, which keeps the share `memory` from one slot to the next."""
 
     def step(level: Array, slot: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -99,7 +99,7 @@ def wander(shock: Grid, memory: Grid, scan: Callable = jax.lax.scan) -> Grid:
         level = kept * level + jnp.where(kept < 1, jnp.sqrt(jnp.where(kept < 1, 1 - kept**2, 1.0)), 0.0) * fresh
         return level, level
 
-    return scan(step, 0 * memory[0] * shock[0], (memory.at[0].set(0.0), shock))[1]
+    return jax.lax.scan(step, 0 * memory[0] * shock[0], (memory.at[0].set(0.0), shock))[1]
 
 
 def stirred(chance: Scalar, onset: Values, time: Grid, span: Scalar) -> Grid:

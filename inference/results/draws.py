@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from eoc_jax.xla import compiled, stored, tight_scan
+from eoc_jax.xla import compiled, stored
 from inference.evidence.savage_dickey import Terms, terms_of
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
@@ -172,7 +172,7 @@ def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
 
     wildness = DEGREES_OF_FREEDOM / ratings.nearly_chi_squared(DEGREES_OF_FREEDOM, dice.normal(*grid))
     wildness *= jnp.where(dice.uniform(*grid) < SLIP_CHANCE, SLIP_FACTOR**2, 1.0)
-    fresh = noise.drift * equations.wander(dice.normal(*grid), curves.memory_of(now), tight_scan)
+    fresh = noise.drift * equations.wander(dice.normal(*grid), curves.memory_of(now))
     fresh += noise.report * jnp.sqrt(wildness) * dice.normal(*grid)
     predicted = equations.weighted(amplitudes, free) + sum(background.values()) + fresh
 

@@ -1,10 +1,11 @@
 """The parts of each series' latent ratings, in a given state."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from eoc_jax.basis import Shape, Steps, damped
-from eoc_jax.xla import stored, tight_scan
+from eoc_jax.xla import stored
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
@@ -85,7 +86,7 @@ def _stepped_push(levels: PerReport, shape: Shape, kick_ratio: PerSeries, data: 
 
     impulse, rest = stored(kick_ratio * jnp.sqrt(shape.beta)), jnp.zeros_like(kick_ratio)
     slots = stored((levels, jnp.exp(-shape.beta1 * data.gap), *damped(data.gap, shape.alpha, shape.beta)))
-    return tight_scan(step, (levels[0], levels[0], rest, rest), slots)[1]
+    return jax.lax.scan(step, (levels[0], levels[0], rest, rest), slots)[1]
 
 
 def shift_of(now: Reading) -> PerReport:

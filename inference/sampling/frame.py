@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model import equations
 from inference.model.equations import GROUP_WAVES
 from inference.sampling import curves
@@ -50,8 +50,8 @@ class Frame(NamedTuple):
 
     def each_pull_of(self, residuals: Float[Array, "columns rows series"]) -> Float[Array, "series columns shared"]:
         """The same for several, and series by series."""
-        spikes = self.basis.against_spikes(stored(residuals.swapaxes(0, 1)))
-        smooth = stored((residuals[:, None] * self.smooth).sum(2))
+        columns, terms = stored((residuals.swapaxes(0, 1), self.smooth.swapaxes(0, 1)))
+        spikes, smooth = self.basis.against_spikes(columns), stored(over_rows(columns[:, :, None] * terms[:, None]))
         return jnp.concatenate([smooth.transpose(2, 0, 1), jnp.einsum("scn,si->nci", spikes, self.item)], -1)
 
     def information(self) -> Square:

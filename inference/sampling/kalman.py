@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from eoc_jax.xla import over_rows, tight_scan
+from eoc_jax.xla import over_rows
 from inference.model.data import PerReport, PerSeries
 
 Columns = Float[Array, "slots *columns series"]
@@ -27,7 +27,7 @@ class Filter(NamedTuple):
             surprise = seen - memory * drift
             return memory * drift + gain * surprise, weight * surprise
 
-        return tight_scan(step, jnp.zeros_like(columns[0]), (columns, self))[1]
+        return jax.lax.scan(step, jnp.zeros_like(columns[0]), (columns, self))[1]
 
     def against_steps(self, white: Columns) -> Columns:
         """The product of these whitened columns with a whitened step that starts in each slot."""
@@ -37,11 +37,11 @@ class Filter(NamedTuple):
             return (pull, later[1] + own), later[1] + own
 
         zero = jnp.zeros_like(white[0])
-        return tight_scan(step, (zero, zero), (white, self), reverse=True)[1]
+        return jax.lax.scan(step, (zero, zero), (white, self), reverse=True)[1]
 
     def against_spikes(self, white: Columns) -> Columns:
         """The same for a whitened spike in each slot: the transpose of `whiten`."""
-        return tight_scan(_pull_back, jnp.zeros_like(white[0]), (white, self), reverse=True)[1]
+        return jax.lax.scan(_pull_back, jnp.zeros_like(white[0]), (white, self), reverse=True)[1]
 
     def among(self, curves: Float[Array, "slots columns"]) -> Float[Array, "columns columns"]:
         """The products of these curves, whitened, summed over the series. Every series has the same curves."""
@@ -55,7 +55,7 @@ class Filter(NamedTuple):
             return (1 - gain) * memory * drift + gain * seen[:, None], drift @ link
 
         memory, gain, weight = self
-        later = tight_scan(backwards, jnp.zeros_like(gain[0]), self, reverse=True)[1]
+        later = jax.lax.scan(backwards, jnp.zeros_like(gain[0]), self, reverse=True)[1]
         link = memory * (gain * (1 - gain) * later - weight**2)
         start = jnp.zeros_like(gain, shape=(curves.shape[1], gain.shape[1]))
         with_earlier = jax.lax.scan(forwards, start, (curves, memory, gain, link))[1]
@@ -73,7 +73,7 @@ class Filter(NamedTuple):
             return (memory**2 * a, memory * (a * lost + b), (a * lost + 2 * b) * lost + c), (a + 2 * b + c, spike)
 
         zero = jnp.zeros_like(self.gain[0])
-        return tight_scan(step, (zero, zero, zero), self, reverse=True)[1]
+        return jax.lax.scan(step, (zero, zero, zero), self, reverse=True)[1]
 
     def log_normaliser(self) -> PerSeries:
         """Of the density, less its powers of 2 pi."""
@@ -96,4 +96,4 @@ def filter_of(drift: PerSeries, noise: PerReport, memory: PerReport, mask: PerRe
         precision = present / (variance + noise)
         return variance * (1 - variance * precision), (variance * precision, jnp.sqrt(precision))
 
-    return Filter(memory, *tight_scan(step, drift, (noise, memory, mask.astype(noise.dtype)))[1])
+    return Filter(memory, *jax.lax.scan(step, drift, (noise, memory, mask.astype(noise.dtype)))[1])

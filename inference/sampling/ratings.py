@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax.scipy.special import erfinv
 from jaxtyping import Array, Bool
 
-from eoc_jax.xla import stored, tight_scan
+from eoc_jax.xla import stored
 from inference.model import equations
 from inference.model.data import Data, PerReport
 from inference.model.distributions import wildness_given
@@ -28,7 +28,7 @@ def redraw(now: Reading, basis: Basis, dice: Dice) -> tuple[State, PerReport]:
     made_up = {name: dice.normal(grid[1]) for name in FREE}
     sd = stored(noise.report * jnp.sqrt(state.wildness))
     error = sd * dice.normal(*grid)
-    drift = noise.drift * equations.wander(dice.normal(*grid), basis.filter.memory, tight_scan)
+    drift = noise.drift * equations.wander(dice.normal(*grid), basis.filter.memory)
     amplitudes = stored({name: now.normal(name).spread * x for name, x in made_up.items()} | {"start": now["start"]})
     curve = equations.weighted(amplitudes, curves.free_curves(shape, data)) + curves.events_of(now, shape)
     residuals = basis.residuals((state.latent - curves.expected(now) - curve - drift - error)[:, None])

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.model.equations import COURSE_TERMS, GROUP_WAVES
@@ -49,7 +49,8 @@ def redraw(now: Reading, frame: Frame, information: Square, dice: Dice) -> State
     pull = frame.pull_of(left)
     if data.groups:
         waves = now.pop["group_drift"] * frame.waves
-        among = stored((waves[:, None] * jnp.concatenate([waves, left[None]])).sum(2)).transpose(2, 0, 1)
+        columns = stored(jnp.concatenate([waves, left[None]]).swapaxes(0, 1))
+        among = stored(over_rows(columns[:, :-1, None] * columns[:, None])).transpose(2, 0, 1)
         products = jnp.concatenate([among[..., :-1], frame.each_pull_of(waves), among[..., -1:]], -1)
         products = jax.ops.segment_sum(products, data.group, data.groups)
         group_root = jnp.linalg.cholesky(products[..., :GROUP_WAVES] + jnp.eye(GROUP_WAVES))

@@ -24,7 +24,7 @@ def redraw(now: Reading, cases: Cases, dice: Dice) -> State:
     likelihoods = shift_likelihoods(pull, square, now)[0]
     state = now.state._replace(population=_move_chances(now, likelihoods, dice))
     weights = stored(Reading(state, data, now.prior).shift_odds() * likelihoods)
-    running = jnp.tri(len(weights)) @ weights
+    running = jax.lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(allowed), weights)[1]
     return state._replace(shift_at=stored(over_rows(running[:-1] < dice.uniform(len(allowed)) * running[-1])))
 
 

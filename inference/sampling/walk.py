@@ -87,7 +87,7 @@ def propose(point: Point, walk: Walk, turn: Turn) -> tuple[Point, Scalar]:
 
 def propose_between(point: Point, walk: Walk, turn: Turn) -> tuple[Point, Scalar, Int[Array, ""], Int[Array, ""]]:
     """The same, with the component that it leaves and the one that it enters."""
-    mixture = stored(jax.tree.map(lambda x: x[turn.block], walk.mixtures))
+    mixture = jax.tree.map(lambda x: jax.lax.dynamic_index_in_dim(x, turn.block, keepdims=False), walk.mixtures)
 
     def weigh(x: Point) -> tuple[Array, Array, Scalar]:
         standard = stored((mixture.inverse_root * (x - mixture.mean)[:, None]).sum(-1))
@@ -99,7 +99,8 @@ def propose_between(point: Point, walk: Walk, turn: Turn) -> tuple[Point, Scalar
     here = stored((running[:-1] < turn.pick).sum())
     there = jnp.where(turn.component < 0, here, turn.component)
     renewed = stored(renew(standard[here], turn.size, turn.shock))
-    new = stored(jnp.where(walk.moved[turn.block], mixture.mean[there] + (mixture.root[there] * renewed).sum(1), point))
+    mean, root = walk.mixtures.mean[turn.block, there], walk.mixtures.root[turn.block, there]
+    new = stored(jnp.where(walk.moved[turn.block], mean + (root * renewed).sum(1), point))
     return new, before - weigh(new)[2], here, there
 
 
