@@ -8,6 +8,7 @@ from graphlib import TopologicalSorter
 
 _COMPUTATION = re.compile(r"^(ENTRY )?(%\S+) [^\n]*\{\n(.*?)^\}$", re.MULTILINE | re.DOTALL)
 _INSTRUCTION = re.compile(r"  (ROOT )?(%\S+) = (.*?) ([a-z][a-z0-9-]*)\((.*?)\)(, .*)?")
+_WAITS = re.compile(r"control-predecessors=\{.*?\}")
 _NAME = re.compile(r"%[\w.-]+")
 
 
@@ -30,7 +31,12 @@ class Instruction:
     @functools.cached_property
     def callees(self) -> list[str]:
         """The names of the computations that it runs."""
-        return _NAME.findall(self.attributes)
+        return _NAME.findall(_WAITS.sub("", self.attributes))
+
+    @property
+    def waits(self) -> bool:
+        """Whether it must run after an instruction that is not among its operands."""
+        return bool(_WAITS.search(self.attributes))
 
     @property
     def is_tuple(self) -> bool:
@@ -75,7 +81,6 @@ def in_order(body: Iterable[Instruction]) -> list[Instruction]:
 
 
 def _instruction(line: str) -> Instruction:
-    # An order that no operand shows would be lost when instructions move.
-    if not (match := _INSTRUCTION.fullmatch(line)) or "control-predecessors" in line:
+    if not (match := _INSTRUCTION.fullmatch(line)):
         raise ValueError(f"cannot read {line!r}")
     return Instruction(match[2], match[3], match[4], match[5], match[6] or "", bool(match[1]))

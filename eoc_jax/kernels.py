@@ -103,7 +103,9 @@ def join(module: hlo.Module) -> hlo.Module:
 
     in_parts, found = set(run_in_parts(module.entry)), {}
     for name, body in bodies.items():
-        found |= _outlined(name, body, can_join) if name in in_parts else {name: body}
+        # An order that no operand shows would be lost between stretches.
+        can_split = name in in_parts and not any(x.waits for x in body)
+        found |= _outlined(name, body, can_join) if can_split else {name: body}
     return replace(module, computations=found)
 
 

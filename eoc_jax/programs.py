@@ -19,6 +19,7 @@ import jax
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from eoc_jax import kernels
 from eoc_jax.environment import PROGRAMS, installed
 
 # Two threads that trace at once both finish late. In turn, the first can start to compile.
@@ -39,7 +40,7 @@ def obtain(
     options: Callable[[], dict[str, Any]],
     **for_jit: Any,
 ) -> jax.stages.Compiled:
-    """Load the program, or compile and keep it. Only a CPU gets the compiler's `options`.
+    """Load the program, or compile and keep it. Only a CPU gets the compiler's `options`, and has its kernels joined.
 
     `identity` says all that decides the program besides the source code, and is `None` where no text can.
     """
@@ -49,6 +50,7 @@ def obtain(
             return jax.jit(function, **for_jit).lower(*arguments)
 
     on_cpu = devices[0].platform == "cpu"
+    function = kernels.joined(function) if on_cpu else function
     if not (identity and on_cpu and are_kept()):
         return lower(function).compile(options() if on_cpu else None)
     path = _path(identity, devices)

@@ -70,8 +70,7 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
         key = structure, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
         with turn:
             if key not in kept:
-                identity = programs.spelled((name, *key))
-                kept[key] = programs.obtain(identity, kernels.joined(function), arguments, [device], cpu_options)
+                kept[key] = programs.obtain(programs.spelled((name, *key)), function, arguments, [device], cpu_options)
         return kept[key](*arguments)
 
     return call

@@ -36,7 +36,7 @@ class Basis(NamedTuple):
         white = self.filter.whiten(columns)
         along = stored(over_rows(self.units[: len(white), :, None] * white[:, None]))
         explained = sum(self.units[:, row, None] * part for row, part in enumerate(along))
-        return stored(stored(jnp.concatenate([white, jnp.zeros_like(along)])) - explained)
+        return stored(stored(jnp.concatenate([white, stored(jnp.zeros_like(along))])) - explained)
 
     def against_steps(self, residuals: Residuals) -> Columns:
         """Their products with the residual of a step that starts in each slot."""
