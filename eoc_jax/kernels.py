@@ -6,6 +6,7 @@ joined. So the pass runs only on versions where it was tried, and joins only ope
 """
 
 import functools
+import importlib
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -66,7 +67,7 @@ def _transform(serialised: bytes) -> bytes | None:
     if _ASKED.encode() not in serialised[:200]:  # Its name comes first, so other people's programs are not even read.
         return None
     with suppress(ImportError, AttributeError, RuntimeError, ValueError):
-        from jaxlib import _hlo
+        _hlo = importlib.import_module("jaxlib._hlo")
 
         module = _hlo.HloModule.from_serialized_hlo_module_proto(serialised)
         for computation in module.computations():
@@ -101,7 +102,8 @@ def join(module: hlo.Module) -> hlo.Module:
             if x.operation == "while" and not can_join(x):
                 yield from (name for callee in x.callees for name in run_in_parts(callee))
 
-    in_parts, found = set(run_in_parts(module.entry)), {}
+    in_parts = set(run_in_parts(module.entry))
+    found: dict[str, Body] = {}
     for name, body in bodies.items():
         # An order that no operand shows would be lost between stretches.
         can_split = name in in_parts and not any(x.waits for x in body)

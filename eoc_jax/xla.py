@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Shaped
 
 from eoc_jax import kernels, programs
@@ -67,13 +68,21 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
         is_inner = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
         if is_inner or not (can_be_kept and programs.are_kept() and jax.devices() == [device]):
             return jitted(device.platform == "cpu")(*arguments)
-        key = structure, tuple(map(jax.typeof, leaves)), jax.config.values["jax_enable_x64"]
+        in_double = jax.config.values["jax_enable_x64"]
+        types = (_type_of(x.shape, x.dtype, in_double) if type(x) is np.ndarray else jax.typeof(x) for x in leaves)
+        key = structure, tuple(types), in_double
         with turn:
             if key not in kept:
                 kept[key] = programs.obtain(programs.spelled((name, *key)), function, arguments, [device], cpu_options)
         return kept[key](*arguments)
 
     return call
+
+
+@functools.lru_cache(maxsize=1024)
+def _type_of(shape: tuple[int, ...], dtype: np.dtype, in_double: bool) -> Any:
+    """JAX is slow to tell it for a NumPy array, and a call may have a hundred."""
+    return jax.typeof(np.empty(shape, dtype))
 
 
 def default_device() -> jax.Device:

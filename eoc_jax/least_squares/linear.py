@@ -26,7 +26,7 @@ def total(terms: Iterable[Array]) -> Array:
 
 def stack(columns: Sequence[Float[Array, "reports lanes"]]) -> Float[Array, "columns reports lanes"]:
     """`jnp.stack`, with each column computed in a loop of its own."""
-    return stored(jnp.stack(stored(list(columns))))
+    return stored(jnp.concatenate(stored([column[None] for column in columns])))
 
 
 def inner(left: Float[Array, "i reports lanes"], right: Float[Array, "j reports lanes"]) -> Float[Array, "i j lanes"]:

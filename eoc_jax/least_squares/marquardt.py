@@ -64,7 +64,7 @@ def levenberg_marquardt(box: Box) -> optax.GradientTransformationExtraArgs:
         anchor = stored(where_lanes(better, here, state.anchor))
         # At a minimum on a kink, most steps fail. Damping all unknowns alike would halt the smooth ones too.
         overshot = box.kinked & (here.gradient * state.anchor.gradient < 0)
-        growth = jnp.where(overshot | ~overshot.any(0, keepdims=True), AFTER_FAILURE, AFTER_ANOTHERS_KINK)
+        growth = jnp.where(overshot | ~stored(overshot.any(0, keepdims=True)), AFTER_FAILURE, AFTER_ANOTHERS_KINK)
         damping = jnp.clip(state.damping * jnp.where(better[None], AFTER_SUCCESS, growth), 1e-12, 1e12)
         # An unknown that presses against its bound stays there, and the others step without it.
         at_lower = (anchor.point <= box.lower) & (anchor.gradient >= 0)
@@ -72,9 +72,10 @@ def levenberg_marquardt(box: Box) -> optax.GradientTransformationExtraArgs:
         # The second term holds back an unknown that has almost no effect, and so almost no curvature.
         stiffness = jnp.stack([anchor.curvature[k, k] for k in range(len(params))])
         stiffness = stiffness + anchor.value[None] / box.reach**2
+        damping, stiffness, free = stored((damping, stiffness, free))
         curvature = jnp.where(free[:, None] & free[None], anchor.curvature, 0.0)
         gradient = jnp.where(free, anchor.gradient, 0.0)
-        system = jnp.concatenate([add_diagonal(curvature, damping * stiffness), gradient[:, None]], 1)
+        system = jnp.concatenate(stored([add_diagonal(curvature, damping * stiffness), gradient[:, None]]), 1)
         target = anchor.point - eliminate(system, len(params))[:, 0]
         # Aiming past the bound lets the caller's clip land on it exactly, whatever the rounding.
         target = jnp.where(free, target, jnp.where(at_lower, anchor.point - box.reach, anchor.point + box.reach))

@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from eoc_jax.basis import Shape, Steps, Width, forced_columns, free_columns, scheduled_columns, switch
 from eoc_jax.numerics import sincos
+from eoc_jax.xla import stored
 from inference.model.links import Scalar, Values
 
 DEGREES_OF_FREEDOM = 12  # Of report noise. It must be even, for its distribution function to be a polynomial.
@@ -104,8 +105,8 @@ def wander(shock: Grid, memory: Grid) -> Grid:
 
 def stirred(chance: Scalar, onset: Values, time: Grid, span: Scalar) -> Grid:
     """The chance that the onset stirs a person into a shift. It is 0 but in the slot of their first report after it."""
-    after = time > onset + _HAIR * span
-    return jnp.where(after & ~jnp.concatenate([after[:1], after[:-1]]), chance, 0.0)
+    before, onset = stored(jnp.concatenate([time[:1], time[:-1]])), onset + _HAIR * span
+    return jnp.where((before <= onset) & (onset < time), chance, 0.0)
 
 
 def shift_odds(chance: Scalar, later: Bool[Any, "slots people"], stirred: Grid) -> Grid:

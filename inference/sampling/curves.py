@@ -78,7 +78,7 @@ def _sharp_push(time: PerReport, shape: Shape, kick_ratio: PerSeries, linger: Sc
 def _stepped_push(levels: PerReport, shape: Shape, kick_ratio: PerSeries, data: Data) -> PerReport:
     """`equations.scheduled_push` from one report to the next, at a cost that does not grow with the switches."""
 
-    def step(last: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+    def step(last: tuple, slot: tuple) -> tuple[tuple, Array]:
         (before, drop, swing, slope), (level, kept, c, s) = last, slot
         drop, slope = level + kept * (drop - level), slope + impulse * (level - before)
         swing, slope = (c + shape.alpha * s) * swing + s * slope, (c - shape.alpha * s) * slope - shape.beta * s * swing

@@ -66,7 +66,7 @@ class Filter(NamedTuple):
         """The squared length of a whitened step that starts in each slot, and of a whitened spike there."""
 
         # What the later slots add to that length is `a x**2 + 2 b x + c`, where the filter falls short by `x`.
-        def step(later: tuple[Array, Array, Array], slot: Filter) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+        def step(later: tuple, slot: Filter) -> tuple[tuple, tuple[Array, Array]]:
             (a, b, c), (memory, gain, weight) = later, slot
             spike = weight**2 + gain**2 * a
             a, b, lost = weight**2 + a * (1 - gain) ** 2, b * (1 - gain), 1 - memory

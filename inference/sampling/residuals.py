@@ -71,7 +71,7 @@ def basis_of(
     kalman, free = filter_for(now), curves.free_curves(shape, now.data)
     columns = side_by_side([*(stored(now.normal(name).spread) * free[name] for name in names), *also])
     priors = np.eye(len(names), columns.shape[1], dtype=np.float32)[..., None]
-    left = jnp.concatenate([kalman.whiten(columns), jnp.broadcast_to(priors, (len(names), *columns.shape[1:]))])
+    left = jnp.concatenate([kalman.whiten(columns), stored(jnp.broadcast_to(priors, (len(names), *columns.shape[1:])))])
 
     units, volume = [], jnp.ones(())
     for _ in names:  # Gram and Schmidt's method.

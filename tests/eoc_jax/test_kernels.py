@@ -1,0 +1,83 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from eoc_jax import hlo, kernels, xla
+
+pytestmark = pytest.mark.skipif(not kernels.is_installed(), reason="this version of JAX gets no pass")
+
+SIZE = 24
+AWKWARD = np.random.default_rng(0).normal(size=(SIZE, SIZE)).astype("f")
+AWKWARD[0, :3] = np.nan, np.inf, 1e-30
+
+
+def bits(x, y):
+    a, b = (jax.lax.bitcast_convert_type(jnp.round(4 * z), jnp.uint32) for z in (x, y))
+    return (((a >> 21) ^ ~(b << 1) | a & b) % 7).astype(x.dtype)
+
+
+# Of two matrices, each gives a third. Some write in place, swap a loop's state, or cannot stand in a kernel.
+STEPS = {
+    "waves": lambda x, y: jnp.sin(x) * jnp.cos(y) + jnp.tanh(x) + (1 + abs(x)) ** jnp.clip(y, 0, 1),
+    "logs": lambda x, y: jnp.log1p(x**2) - jnp.log(2 + jnp.expm1(-abs(y))) * jax.lax.rsqrt(1 + jnp.exp(x)),
+    "bits": bits,
+    "constant": lambda x, y: jnp.where(jnp.isfinite(AWKWARD * x), AWKWARD * x, jnp.sign(y)),
+    "stored": lambda x, y: jnp.subtract(*xla.stored((x * y, x.at[1].set(y[2])))),
+    "write": lambda x, y: jax.lax.dynamic_update_index_in_dim(x, x.sum(0) * y[0], (y[0, 0] > 0) * 3, 0),
+    "swap": lambda x, y: jax.lax.fori_loop(0, 3 + (x[0, 0] > 0), lambda _, z: z[::-1], (x, y))[0],
+    "filter": lambda x, y: jax.lax.scan(lambda total, row: (0.5 * total + row,) * 2, y[0], x)[1],
+    "shapes": lambda x, y: jnp.pad(jnp.concatenate([x.T[1:5], y[:18, ::-1]]), ((1, 1), (0, 0))),
+    "vector": lambda x, y: x * (y @ x[0]) / SIZE,
+    "matrix": lambda x, y: x @ y.T / SIZE,
+    "cholesky": lambda x, y: jnp.linalg.cholesky(x @ x.T + SIZE * jnp.eye(SIZE)) - y,
+    "sort": lambda x, y: jnp.sort(x, 0) + y,
+    "scatter": lambda x, y: x.at[(y[0] > 0) * 5].add(y),
+    "gather": lambda x, y: x[(y[0] > 0) * 5] - y,
+    "choice": lambda x, y: jax.lax.cond(x[1, 1] > 0, jnp.add, jnp.multiply, x, y),
+}
+
+
+def compile_for(function, *arguments):
+    return jax.jit(function).lower(*arguments).compile(xla.cpu_options())
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.sampled_from(list(STEPS)), st.integers(0, 9), st.integers(0, 9)), min_size=2, max_size=9))
+@example([(name, number, number + 1) for number, name in enumerate(STEPS)])
+def test_a_joined_program_gives_what_its_steps_give_one_by_one(steps):
+    def turn(pair):
+        values = list(pair)
+        for name, first, second in steps:
+            values.append(jnp.clip(STEPS[name](values[first % len(values)], values[second % len(values)]), -3, 3))
+        return values[-1], sum(values) / len(values)
+
+    def program(x, y):
+        return jax.lax.fori_loop(0, 2, lambda _, pair: turn(pair), (x, y))
+
+    start = np.random.default_rng(1).normal(size=(2, SIZE, SIZE)).astype("f")
+    joined = compile_for(kernels.joined(program), *start)
+
+    assert ".stretch" in joined.as_text()
+    np.testing.assert_allclose(joined(*start), turn(turn(jnp.asarray(start))), atol=1e-3)
+
+
+def smooth(x):
+    return jax.lax.fori_loop(0, 5, lambda _, x: xla.stored(jnp.sin(x) + 1) * x.mean(), x) + 1
+
+
+def test_only_a_program_that_asks_is_changed():
+    x = np.ones(1000, "f")
+    assert [".stretch" in compile_for(f, x).as_text() for f in (smooth, kernels.joined(smooth))] == [False, True]
+
+
+def test_a_program_that_cannot_be_read_is_left_as_it_is(monkeypatch):
+    parse, x = hlo.parse, np.linspace(0, 1, 999, dtype="f")
+    monkeypatch.setattr(hlo, "parse", lambda text: parse(text.replace(" = ", " := ")))
+
+    program = compile_for(kernels.joined(smooth), x)
+
+    assert ".stretch" not in program.as_text()
+    np.testing.assert_allclose(program(x), smooth(x), rtol=1e-4)
