@@ -23,6 +23,7 @@ def bits(x, y):
 STEPS = {
     "waves": lambda x, y: jnp.sin(x) * jnp.cos(y) + jnp.tanh(x) + (1 + abs(x)) ** jnp.clip(y, 0, 1),
     "logs": lambda x, y: jnp.log1p(x**2) - jnp.log(2 + jnp.expm1(-abs(y))) * jax.lax.rsqrt(1 + jnp.exp(x)),
+    "bounds": lambda x, y: jnp.maximum(x, -y) - jnp.minimum(jnp.floor(x), y),
     "bits": bits,
     "constant": lambda x, y: jnp.where(jnp.isfinite(AWKWARD * x), AWKWARD * x, jnp.sign(y)),
     "stored": lambda x, y: jnp.subtract(*xla.stored((x * y, x.at[1].set(y[2])))),
