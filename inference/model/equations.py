@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from eoc_jax.basis import Shape, Steps, Width, forced_columns, free_columns, scheduled_columns, switch
 from eoc_jax.numerics import sincos
-from eoc_jax.xla import stored
+from eoc_jax.xla import over_rows, stored
 from inference.model.links import Scalar, Values
 
 DEGREES_OF_FREEDOM = 12  # Of report noise. It must be even, for its distribution function to be a polynomial.
@@ -112,8 +112,8 @@ def stirred(chance: Scalar, onset: Values, time: Grid, span: Scalar) -> Grid:
 def shift_odds(chance: Scalar, later: Bool[Any, "slots people"], stirred: Grid) -> Grid:
     """The chance of no own shift, in the first slot, and of one just before each of a person's later reports."""
     first = jnp.arange(len(later))[:, None] == 0
-    at_any_time = jnp.where(first, 1 - chance, later * (chance / jnp.maximum(later.sum(0), 1)))
-    return stirred + (1 - stirred.sum(0)) * at_any_time
+    at_any_time = jnp.where(first, 1 - chance, later * stored(chance / jnp.maximum(over_rows(later), 1)))
+    return stirred + stored(1 - over_rows(stored(stirred))) * at_any_time
 
 
 def stretch(*variances: Values) -> Values:

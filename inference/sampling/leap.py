@@ -108,4 +108,4 @@ def _log_prior(now: Reading) -> Scalar:
 def _log_prior_of_series(state: State, data: Data) -> Array:
     """Of the traits, and of the logarithm of the wildness."""
     wild = jnp.where(data.mask, log_density_of_wildness(stored(jnp.log(state.wildness))), 0.0)
-    return over_rows(wild) - 0.5 * sum(state.own[name] ** 2 for name in _TRAITS)
+    return over_rows(stored(wild)) - 0.5 * sum(state.own[name] ** 2 for name in _TRAITS)

@@ -165,7 +165,7 @@ class Reading:
     def log_shift_odds(self) -> PerSeries:
         """Of the value that it has."""
         here = jnp.arange(len(self.data.time))[:, None] == self.state.shift_at
-        return self.data.real * jnp.log(stored(over_rows(here * self.shift_odds())))
+        return self.data.real * jnp.log(stored(over_rows(stored(here * self.shift_odds()))))
 
     def of_series(self, value: Float[Array, "... conditions"]) -> Float[Array, "... series"]:
         """One value for each condition, spread over the series."""
