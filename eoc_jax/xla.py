@@ -25,7 +25,7 @@ _WANTED: dict[str, Any] = CPU_OPTIONS | {"xla_cpu_prefer_vector_width": 512, "xl
 # A sum over the first axis is ten times as fast in a plain loop as in a tree, or in the library that XLA prefers.
 _WANTED |= {"xla_cpu_experimental_ynn_fusion_type": ""}
 _WANTED["xla_disable_hlo_passes"] += ",tree_reduction_rewriter"
-# These would take a third of the compiling, to shift a few instructions from loop to loop.
+# These would take seconds of the compiling, to shift a few instructions from loop to loop.
 _WANTED["xla_disable_hlo_passes"] += ",while-loop-invariant-code-motion,while-loop-constant-sinking"
 _WANTED["xla_disable_hlo_passes"] += ",simplify-while-loops"
 # Higher levels take half as long again to compile these small loops, and gain nothing.
