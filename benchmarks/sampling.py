@@ -6,6 +6,7 @@ python -m benchmarks.sampling [--data DIR] [--parts nuts growth designs]
 import argparse
 import itertools
 import statistics
+import sys
 import time
 from pathlib import Path
 
@@ -36,9 +37,9 @@ DESIGNS = {
 }
 
 
-def race(study: eoc_jax.Study, kernel: str, seconds: float, device: str) -> tuple[float, Convergence]:
+def race(study: eoc_jax.Study, kernel: str, seed: int, seconds: float, device: str) -> tuple[float, Convergence]:
     """Warm up and sample until the chains converge or time is up. NUTS runs a chain a core, the sweep four."""
-    (prepared, _, prior), rng = set_up(study, None, None, Structure()), np.random.default_rng(0)
+    (prepared, _, prior), rng = set_up(study, None, None, Structure()), np.random.default_rng(seed)
     sampler: Sampler = (
         Nuts(prepared, prior, max(cores(), 2), rng, select(device))
         if kernel == "nuts"
@@ -58,16 +59,20 @@ def race(study: eoc_jax.Study, kernel: str, seconds: float, device: str) -> tupl
             sampler.learn(draws)
 
 
-def against_nuts(studies: dict[str, eoc_jax.Study], seconds: float, device: str) -> str:
-    """Warm-up counts, and compiling does not."""
+def against_nuts(studies: dict[str, eoc_jax.Study], seeds: int, seconds: float, device: str) -> str:
+    """The samplers take turns, and each seed gives one ratio. Warm-up counts, and compiling does not."""
     rows = []
     for name, study in studies.items():
-        runs = {kernel: race(study, kernel, seconds, device) for kernel in ("sweep", "nuts")}
-        speeds = {kernel: found.min_ess / wall for kernel, (wall, found) in runs.items()}
-        for kernel, (wall, (rhat, ess)) in runs.items():
-            cells = wall, ess, speeds[kernel], speeds["sweep"] / speeds[kernel]
-            rows.append([name, kernel, f"{rhat:.3f}", *map(figure, cells)])
-    return table(["study", "sampler", "R-hat", "wall s", "smallest ESS", "ESS a second", "sweep over it"], rows)
+        runs = {kernel: [] for kernel in ("sweep", "nuts")}
+        for seed, kernel in itertools.product(range(seeds), runs):
+            runs[kernel].append(race(study, kernel, seed, seconds, device))
+            print(name, kernel, seed, *runs[kernel][-1], file=sys.stderr)
+        speeds = {kernel: np.array([found.min_ess / wall for wall, found in own]) for kernel, own in runs.items()}
+        for kernel, own in runs.items():
+            walls, found = zip(*own, strict=True)
+            cells = walls, [x.min_ess for x in found], speeds[kernel], speeds["sweep"] / speeds[kernel]
+            rows.append([name, kernel, f"{sum(x.reached for x in found)}/{seeds}", *map(spread, cells)])
+    return table(["study", "sampler", "converged", "wall s", "smallest ESS", "ESS a second", "sweep over it"], rows)
 
 
 def growth(seeds: int, device: str) -> str:
@@ -113,13 +118,13 @@ def main() -> None:
     options.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     options.add_argument("--data", type=Path, metavar="DIR", help="as for benchmarks.real: adds a real study")
     options.add_argument("--minutes", type=float, default=30, help="after which a sampler is stopped")
-    options.add_argument("--seeds", type=int, default=3, help="studies of each size, for the growth")
+    options.add_argument("--seeds", type=int, default=3, help="runs of each sampler, and studies of each size")
     args = options.parse_args()
     studies = {"simulated": eoc_jax.simulate()[0]}
     if args.data:
         studies["partner_drop"] = real_study(args.data, "partner_drop")
     parts = {
-        "nuts": lambda: against_nuts(studies, 60 * args.minutes, args.device),
+        "nuts": lambda: against_nuts(studies, args.seeds, 60 * args.minutes, args.device),
         "growth": lambda: growth(args.seeds, args.device),
         "designs": lambda: designs(args.device),
     }
