@@ -63,6 +63,7 @@ def against_nuts(studies: dict[str, eoc_jax.Study], seeds: int, seconds: float, 
     """The samplers take turns, and each seed gives one ratio. Warm-up counts, and compiling does not."""
     rows = []
     for name, study in studies.items():
+        race(study, "sweep", 0, 0, device)  # The check of convergence, which both use, must compile too.
         runs = {kernel: [] for kernel in ("sweep", "nuts")}
         for seed, kernel in itertools.product(range(seeds), runs):
             runs[kernel].append(race(study, kernel, seed, seconds, device))
