@@ -93,7 +93,7 @@ def compiled(program: Program) -> list[jax.stages.Compiled]:
         name = identity and stage.__name__ + identity
         with jax.enable_x64(True):
             given = arguments(stage, program)
-            return programs.obtain(name, function, given, program.devices, _options, in_shardings=shardings)
+            return programs.obtain(name, function, given, program.devices, cpu_options, in_shardings=shardings)
 
     with ThreadPoolExecutor() as pool:
         return list(pool.map(one, STAGES))
@@ -126,11 +126,6 @@ def arguments(stage: Stage, program: Program) -> tuple[tuple[Any, ...], Settings
         (problem,) if stage is explore else (problem, (start, start)),
         Settings(jax.ShapeDtypeStruct((), program.dtype), count, count, count, jax.ShapeDtypeStruct((5,), np.uint32)),
     )
-
-
-def _options() -> dict[str, Any]:
-    """The highest level of optimisation makes these programs no faster, and compiles a quarter longer."""
-    return {name: 2 if name == "xla_backend_optimization_level" else value for name, value in cpu_options().items()}
 
 
 def _transpose(tree: Any) -> Any:
