@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from eoc_cli import options, saved
+from eoc_cli.background import background
 from eoc_cli.folder import SUMMARY, Content, Folder, open_folder
 from eoc_cli.records import read_json, reporting_damage
 from eoc_cli.saved import FITS, REPORT, SERIES, STUDY, Run
@@ -44,20 +45,20 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         files = _carry_over(folder, run, pooled)
         folder.claim([SUMMARY, STUDY, *(name for step, name in _TABLES.items() if step in run.options)])
         folder.claim(names[measure] for measure in pooled)
-        with _fitting(run.study, keywords.get("fit"), run.seed) as wait_for_fits:
+        with _fitting(run.study, keywords.get("fit"), run.seed) as wait_for_fits, background() as begin:
             if with_report:
                 from eoc_cli.pages import results
 
                 folder.claim(results.names(run.study))
             for measure in pooled:
                 run.posteriors[measure], files[names[measure]] = posteriors.obtain(
-                    folder, run.study, measure, keywords["infer"], run.seed, names[measure]
+                    folder, run.study, measure, keywords["infer"], run.seed, names[measure], begin
                 )
             if "fit" in steps:
                 run.fits = wait_for_fits()
-        if with_report:
-            with progress_bar("Report") as progress:
-                files |= results.build(run, progress)
+            if with_report:
+                with progress_bar("Report") as progress:
+                    files |= results.build(run, progress)
         folder.publish(files | saved.texts(run))
         if pooled:
             folder.clear_checkpoints()

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import operator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from eoc_cli.background import Begin
 from eoc_cli.folder import Folder
 from eoc_cli.saved import plain_options
 from eoc_cli.terminal import note, progress_bar
@@ -15,6 +17,7 @@ from inference import Result, infer, load
 from inference.analysis import set_up
 from inference.model.data import prepare
 from inference.model.defaults import Structure
+from inference.results.result import as_saved
 from inference.versions import versions
 
 
@@ -37,9 +40,18 @@ def not_poolable(study: Study, keywords: dict[str, Any]) -> dict[str, str]:
 
 
 def obtain(
-    folder: Folder, study: Study, measure: str, keywords: dict[str, Any], seed: int, earlier: str
+    folder: Folder,
+    study: Study,
+    measure: str,
+    keywords: dict[str, Any],
+    seed: int,
+    earlier: str,
+    begin: Begin = operator.call,
 ) -> tuple[Result, Path]:
-    """The posterior and the file that holds it: the folder's file `earlier`, a checkpoint, or a new one."""
+    """The posterior and the file that holds it: the folder's file `earlier`, a checkpoint, or a new one.
+
+    `begin` is given the job of saving a new one.
+    """
     wanted = {"data_hash": fingerprint(study.select(measure)), "seed": seed, "versions": versions()}
     options = plain_options({name: value for name, value in keywords.items() if name != "device"})
     key = hashlib.sha256(json.dumps([wanted, options], sort_keys=True).encode()).hexdigest()
@@ -51,8 +63,8 @@ def obtain(
                 note(f"{measure}: already sampled with these data and options.")
                 return result, path
     with progress_bar(measure) as progress:
-        result = infer(study, measure, **keywords, seed=seed, progress=progress)
+        # A resumed run and an unbroken one must agree to the last digit.
+        result = as_saved(infer(study, measure, **keywords, seed=seed, progress=progress))
         progress("Saving", 0, 0)
-        result.save(checkpoint)
-    # Read back, so that a resumed run and an unbroken one agree to the last digit.
-    return load(checkpoint), checkpoint
+        begin(lambda: result.save(checkpoint))
+    return result, checkpoint

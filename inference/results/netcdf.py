@@ -19,7 +19,8 @@ _SAMPLE = 2**16
 
 def to_bytes(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> bytes:
     """The file, built in memory because HDF5 does not survive a full disk cleanly."""
-    with h5py.File(content := io.BytesIO(), "w", track_order=True) as file:
+    # With no cache of chunks, they are compressed as they are written, when other threads may run.
+    with h5py.File(content := io.BytesIO(), "w", track_order=True, rdcc_nbytes=0) as file:
         file.attrs.update(attrs)
         for name, group in groups.items():
             _write(file.create_group(name, track_order=True), group)

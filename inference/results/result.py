@@ -111,6 +111,11 @@ def load(path: str | PathLike[str]) -> Result:
     return Result(*storage.load(Path(path)))
 
 
+def as_saved(result: Result) -> Result:
+    """What `load` would give after `result.save`, without the wait."""
+    return Result(storage.as_saved(result._groups), result._record)
+
+
 def group_of(result: Result, name: str) -> xr.Dataset:
     """One group of `result.idata`, without the cost of making that. It must not be changed."""
     return result._groups[name]

@@ -72,6 +72,14 @@ def attributes(record: Mapping[str, Any]) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "eoc": json.dumps(record, allow_nan=False)}
 
 
+def as_saved(groups: Groups) -> Groups:
+    """What `load` would give back, down to the order in memory, on which the last digit of a sum depends."""
+    return {
+        name: group.assign({key: x.copy(data=np.asarray(x, order="C")) for key, x in group.data_vars.items()})
+        for name, group in rounded(groups).items()
+    }
+
+
 def save(path: Path, groups: Groups, record: Mapping[str, Any]) -> None:
     """Write atomically, without the digits that mean nothing."""
     content = netcdf.to_bytes(rounded(groups), attributes(record))

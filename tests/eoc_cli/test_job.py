@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 
@@ -105,6 +106,21 @@ def test_an_interrupted_run_leaves_the_last_whole_and_resumes(eoc, done, tmp_pat
     eoc("infer", *measures("a"), "--out", out)
     assert (len(sampled), list(summary(out)["measures"])) == (2, ["a"])
     assert [path.name for path in out.rglob("*.nc")] == ["a.nc"]
+
+
+@pytest.mark.parametrize("names", [["a"], ["a", "../x"]])
+def test_a_posterior_that_cannot_be_saved_fails_the_run(eoc, done, out, measures, names, monkeypatch, contents):
+    result, tried = inference.load(out / "posterior/confidence.nc"), []
+
+    def full_disk(_, path):
+        tried.append(path)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(posteriors, "infer", lambda *_, **__: result)
+    monkeypatch.setattr(inference.Result, "save", full_disk)
+    status, _, err = eoc("infer", *measures(*names), "--out", out)
+    assert (status, "No space left" in err, len(tried)) == (2, True, 1)
+    assert contents(out) == contents(done.folder)
 
 
 @pytest.mark.parametrize("flags", ["--seed 1", "--onset 30", "--max-draws 200", "--scale 0 8", "--priors p.toml"])

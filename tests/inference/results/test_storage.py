@@ -9,6 +9,7 @@ import pytest
 
 import eoc_jax
 import inference
+from inference.results.result import as_saved
 from inference.results.rounding import rounded
 
 FIXTURES = sorted((Path(__file__).parents[1] / "saved").glob("*.nc"))
@@ -47,6 +48,9 @@ def test_saving_and_loading_only_round(tmp_path):
     ):
         assert loaded._groups[group].identical(rounded(result._groups)[group])
     pd.testing.assert_frame_equal(loaded.study.to_frame(), result.study.to_frame())
+    unread = as_saved(result)
+    assert all(group.identical(unread._groups[name]) for name, group in loaded._groups.items())
+    pd.testing.assert_frame_equal(unread.to_frame(), loaded.to_frame(), check_exact=True)
 
 
 def test_a_failed_save_leaves_the_earlier_file(copy, monkeypatch):
