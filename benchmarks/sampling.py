@@ -120,8 +120,11 @@ def main() -> None:
     options.add_argument("--data", type=Path, metavar="DIR", help="as for benchmarks.real: adds a real study")
     options.add_argument("--minutes", type=float, default=30, help="after which a sampler is stopped")
     options.add_argument("--seeds", type=int, default=3, help="runs of each sampler, and studies of each size")
+    options.add_argument("--real-only", action="store_true", help="race NUTS on the real study alone")
     args = options.parse_args()
-    studies = {"simulated": eoc_jax.simulate()[0]}
+    if args.real_only and not args.data:
+        options.error("--real-only needs --data")
+    studies = {} if args.real_only else {"simulated": eoc_jax.simulate()[0]}
     if args.data:
         studies["partner_drop"] = real_study(args.data, "partner_drop")
     parts = {
