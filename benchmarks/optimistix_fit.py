@@ -13,10 +13,10 @@ from jaxtyping import Array
 
 from benchmarks.scipy_fit import starting_points
 from eoc_jax import Study, basis
+from eoc_jax.compiler_options import CPU_OPTIONS
 from eoc_jax.devices import cores, select
 from eoc_jax.least_squares.problem import Problem, pose, shape_at, units_of
 from eoc_jax.units import pad
-from eoc_jax.xla import CPU_OPTIONS
 
 # A batch runs as long as its slowest series, so this cap sets the time.
 STEPS = 64

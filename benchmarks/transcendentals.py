@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Array
 
 from benchmarks.timing import repeat
+from eoc_jax.compiler_options import CPU_OPTIONS
 from eoc_jax.least_squares.search import EXPLORING_STEPS, REFINING_STEPS
 from eoc_jax.least_squares.starts import CANDIDATES, CYCLE, STARTS
 from eoc_jax.numerics import sincos
-from eoc_jax.xla import CPU_OPTIONS, stored
+from eoc_jax.xla import stored
 
 LENGTH, LANES, LOOPS = 16, 128, 2000
 # Shapes evaluated for one series at effort 1, in each precision.

@@ -20,6 +20,7 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from eoc_jax import kernels
+from eoc_jax.compiler_options import cpu_options
 from eoc_jax.environment import PROGRAMS, installed
 
 # Two threads that trace at once both finish late. In turn, the first can start to compile.
@@ -37,10 +38,9 @@ def obtain(
     function: Callable[..., Any],
     arguments: Sequence[Any],
     devices: Sequence[jax.Device],
-    options: Callable[[], dict[str, Any]],
     **for_jit: Any,
 ) -> jax.stages.Compiled:
-    """Load the program, or compile and keep it. Only a CPU gets the compiler's `options`, and has its kernels joined.
+    """Load the program, or compile and keep it. Only a CPU gets the compiler's options, and has its kernels joined.
 
     `identity` says all that decides the program besides the source code, and is `None` where no text can.
     """
@@ -52,7 +52,7 @@ def obtain(
     on_cpu = devices[0].platform == "cpu"
     function = kernels.joined(function) if on_cpu else function
     if not (identity and on_cpu and are_kept()):
-        return lower(function).compile(options() if on_cpu else None)
+        return lower(function).compile(cpu_options() if on_cpu else None)
     path = _path(identity, devices)
     with suppress(Exception):  # Whatever is wrong with an entry, compiling mends it.
         return _load(path, devices)
@@ -62,7 +62,7 @@ def obtain(
         return function(*given)
 
     renamed.__name__ = f"kept_{uuid.uuid4().hex}_{function.__name__}"
-    program = (lowered := lower(renamed)).compile(options())
+    program = (lowered := lower(renamed)).compile(cpu_options())
     with suppress(OSError, ValueError, NotImplementedError, pickle.PicklingError):
         for copy in Path(jax.config.values["jax_compilation_cache_dir"] or path.parent).glob(f"*{renamed.__name__}-*"):
             copy.unlink()

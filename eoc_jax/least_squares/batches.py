@@ -16,7 +16,6 @@ from eoc_jax.least_squares.descent import Optimizer
 from eoc_jax.least_squares.linear import BLOCK
 from eoc_jax.least_squares.problem import Problem
 from eoc_jax.least_squares.search import Found, Settings, Starts, explore, refine
-from eoc_jax.xla import cpu_options
 
 # Reports in the chunks that are prepared together, which bounds the memory whatever the size of the study.
 BATCH_REPORTS = 2**15
@@ -93,7 +92,7 @@ def compiled(program: Program) -> list[jax.stages.Compiled]:
         name = identity and stage.__name__ + identity
         with jax.enable_x64(True):
             given = arguments(stage, program)
-            return programs.obtain(name, function, given, program.devices, cpu_options, in_shardings=shardings)
+            return programs.obtain(name, function, given, program.devices, in_shardings=shardings)
 
     with ThreadPoolExecutor() as pool:
         return list(pool.map(one, STAGES))

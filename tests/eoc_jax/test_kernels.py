@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from eoc_jax import hlo, kernels, xla
+from eoc_jax import compiler_options, hlo, kernels, xla
 
 pytestmark = pytest.mark.skipif(not kernels.is_installed(), reason="this version of JAX gets no pass")
 
@@ -42,7 +42,7 @@ STEPS = {
 
 
 def compile_for(function, *arguments):
-    return jax.jit(function).lower(*arguments).compile(xla.cpu_options())
+    return jax.jit(function).lower(*arguments).compile(compiler_options.cpu_options())
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)

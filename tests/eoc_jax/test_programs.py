@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 
-from eoc_jax import programs, xla
+from eoc_jax import compiler_options, programs, xla
 from eoc_jax.environment import PROGRAMS
 
 SCRIPT = """
@@ -75,6 +75,6 @@ def test_a_folder_that_cannot_be_written_is_no_obstacle(folder, monkeypatch):
 
 
 def test_an_option_that_the_compiler_refuses_is_left_out(monkeypatch):
-    accepted = xla.cpu_options()
-    monkeypatch.setattr(xla, "_WANTED", accepted | {"xla_no_such_option": True})
-    assert xla.cpu_options.__wrapped__() == accepted
+    accepted = compiler_options.cpu_options()
+    monkeypatch.setattr(compiler_options, "_WANTED", accepted | {"xla_no_such_option": True})
+    assert compiler_options.cpu_options.__wrapped__() == accepted

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import eoc_jax
-from eoc_jax import kernels, xla
+from eoc_jax import compiler_options, kernels
 from inference.analysis import set_up
 from inference.model.defaults import Structure
 from inference.sampling import chains, sweep
@@ -18,7 +18,7 @@ def test_a_sweep_in_few_kernels_gives_the_draws_of_one_in_many(monkeypatch):
 
     def draws(function):
         def advance(*arguments):
-            program = jax.jit(function).lower(*arguments).compile(xla.cpu_options())
+            program = jax.jit(function).lower(*arguments).compile(compiler_options.cpu_options())
             texts.append(program.as_text())
             return program(*arguments)
 
