@@ -17,7 +17,7 @@ from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACT
 from inference.model.links import normal_cdf
 from inference.model.parameters import names
 from inference.sampling import curves, ratings
-from inference.sampling.randomness import Dice, roll
+from inference.sampling.randomness import Dice, roll, seeds_from
 from inference.sampling.residuals import FREE, basis_of
 from inference.sampling.state import Reading, State, plain_state, shared_layout, shared_spreads
 from inference.sampling.sweep import Draw, blank_draw
@@ -53,7 +53,7 @@ def describe_population(states: State, data: Data, prior: Prior) -> dict[str, np
 
 def describe(draws: Draw, data: Data, prior: Prior, rng: np.random.Generator, imagined: bool = False) -> Described:
     """Every draw of every chain. Where they are `imagined`, who is forced and who shifts come from the prior."""
-    seeds = rng.integers(2**32, size=(*draws.prob_forced.shape[:2], 4), dtype=np.uint32)
+    seeds = seeds_from(rng, *draws.prob_forced.shape[:2])
     return over_draws(_describe_all, (draws, seeds), imagined, data, prior, batch=50)
 
 
@@ -140,7 +140,7 @@ def _population(now: Reading) -> dict[str, Array]:
 def _describe_all(draws: tuple[Draw, Array], imagined: bool, data: Data, prior: Prior) -> Described:
     def one(pair: tuple[Draw, Array]) -> Described:
         draw, cells = pair[0], data.mask.size
-        dice = roll(jax.random.wrap_key_data(pair[1], impl="rbg"), 3 * cells, cells + 2 * len(data.real))
+        dice = roll(pair[1], 3 * cells, cells + 2 * len(data.real))
         made_up = _imagine(draw, Reading(draw.state, data, prior), dice)
         draw = jax.tree.map(lambda a, b: a if a is b else jnp.where(imagined, a, b), made_up, draw)
         return _describe(draw, Reading(draw.state, data, prior), dice)

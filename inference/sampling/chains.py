@@ -15,6 +15,7 @@ from eoc_jax.xla import Tree, compiled
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling import sweep
+from inference.sampling.randomness import seeds_from
 from inference.sampling.sharding import sharded, teams
 from inference.sampling.state import State, plain_state
 from inference.sampling.suggestions import first_wildness, suggestions
@@ -75,7 +76,7 @@ class Sweeps:
 
     def compile(self) -> None:
         """Compile a sweep once. Otherwise every thread would."""
-        in_threads(lambda chain: self._run_chain(chain, np.zeros((1, 4), np.uint32), 0), [0], self._teams[0][:1])
+        in_threads(lambda chain: self._run_chain(chain, np.zeros((1, 2), np.uint32), 0), [0], self._teams[0][:1])
 
     def warm_up(self, progress: Progress) -> None:
         """Sample and fit the mixtures in turn."""
@@ -91,7 +92,7 @@ class Sweeps:
 
     def draw(self, count: int, every: int) -> Draw:
         """The next `count` draws of each chain, `every` sweeps apart."""
-        seeds = self._rng.integers(2**32, size=(len(self.chains), count, 4), dtype=np.uint32)
+        seeds = seeds_from(self._rng, len(self.chains), count)
         leaders = [team[0] for team in self._teams]
         draws = in_threads(lambda chain: self._run_chain(chain, seeds[chain], every), range(len(seeds)), leaders)
         self.chains = [jax.tree.map(itemgetter(-1), own) for own in draws]
@@ -111,7 +112,7 @@ class Sweeps:
 
     def grow(self, paths: Sequence[Sequence[Prior]]) -> Draw:
         """A sweep from each prior on a chain's path to the next. The chains themselves stay as they are."""
-        seeds = self._rng.integers(2**32, size=(len(paths), len(paths[0]) - 1, 4), dtype=np.uint32)
+        seeds = seeds_from(self._rng, len(paths), len(paths[0]) - 1)
         other, leaders = copy.copy(self), [team[0] for team in self._teams]
         other.walks = growing(self.walks)
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))

@@ -2,9 +2,10 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jax.extend.random import threefry_2x32
+from jaxtyping import Array, Float, UInt32
 
 from eoc_jax.numerics import sincos
 from eoc_jax.xla import stored
@@ -35,10 +36,17 @@ class Dice:
         return self._stock[kind][first : self._used[kind]].reshape(shape)
 
 
-def roll(key: Array, normals: int, uniforms: int) -> Dice:
+def seeds_from(rng: np.random.Generator, *shape: int) -> UInt32[np.ndarray, "*shape 2"]:
+    """Each serves one `roll`."""
+    return rng.integers(2**32, size=(*shape, 2), dtype=np.uint32)
+
+
+def roll(seed: UInt32[Array, " 2"], normals: int, uniforms: int) -> Dice:
     """This many numbers of each kind, from one call."""
     pairs = -(-normals // 2)
-    uniform = stored(jax.random.uniform(key, (2 * pairs + uniforms,), minval=2.0**-24))
+    # The generators of `jax.random` use half of each hash, or do not vectorise on a CPU.
+    bits = threefry_2x32(seed, jnp.arange(2 * (pairs + -(-uniforms // 2)), dtype=np.uint32))
+    uniform = stored(((stored(bits) >> 9).astype(np.int32) + 0.5) * 2.0**-23)
     # Box and Muller's method: on a CPU it vectorises, which the inverse error function of `jax.random` does not.
     radius = stored(jnp.sqrt(-2 * jnp.log(uniform[:pairs])))
     waves = sincos(2 * math.pi * uniform[pairs : 2 * pairs])

@@ -59,7 +59,7 @@ def blank_draw(state: State) -> Draw:
 
 
 def advance(
-    draw: Draw, seeds: UInt32[Array, "batch 4"], count: int, every: int, walks: Walks, data: Data, path: Prior
+    draw: Draw, seeds: UInt32[Array, "batch 2"], count: int, every: int, walks: Walks, data: Data, path: Prior
 ) -> Draw:
     """The next `count` draws, `every` sweeps apart, along an axis as long as `seeds`. Its other entries mean nothing.
 
@@ -70,8 +70,8 @@ def advance(
         seed, prior, later = jax.tree.map(itemgetter(number), (seeds, *ends))
 
         def sweep(turn: Array, draw: Draw) -> Draw:
-            key = jax.random.wrap_key_data(seed.at[0].add(turn.astype(seed.dtype)), impl="rbg")
-            return step(draw.state, walks, data, prior, later, roll(key, *_numbers_needed(draw.state, walks, data)))
+            dice = roll(seed.at[0].add(turn.astype(seed.dtype)), *_numbers_needed(draw.state, walks, data))
+            return step(draw.state, walks, data, prior, later, dice)
 
         new = jax.lax.fori_loop(0, every, sweep, current[0])
         return new, jax.tree.map(lambda x, y: jax.lax.dynamic_update_index_in_dim(x, y, number, 0), current[1], new)

@@ -126,7 +126,7 @@ def test_a_similar_study_is_not_traced_again(monkeypatch):
 def test_draws_in_batches_are_those_made_one_by_one():
     data, prior = problem()
     sampler = sampler_of(data, prior)
-    seeds = np.random.default_rng(0).integers(2**32, size=(chains.BATCH + 3, 4), dtype=np.uint32)
+    seeds = np.random.default_rng(0).integers(2**32, size=(chains.BATCH + 3, 2), dtype=np.uint32)
     path = [replace(prior, growth=np.array([x])) for x in np.linspace(0, 1, len(seeds) + 1)]
     together, singly = sampler._run_chain(0, seeds, 2, path), []
     for number in range(len(seeds)):
@@ -138,7 +138,7 @@ def test_draws_in_batches_are_those_made_one_by_one():
 
 def test_the_sampler_lowers_for_cuda_with_no_host_callback(world):
     sampler = sampler_of(world.prepared.data, world.prior)
-    seeds, path = np.zeros((2, 4), np.uint32), stacked([sampler._prior] * 3)
+    seeds, path = np.zeros((2, 2), np.uint32), stacked([sampler._prior] * 3)
     arguments = sampler.chains[0], seeds, np.int32(2), np.int32(1), sampler.walks, sampler._data, path
     leaves, structure = jax.tree.flatten(jax.device_put(arguments))
     flat = jax.jit(lambda leaves: jax.tree.leaves(sweep.advance(*structure.unflatten(leaves))))
