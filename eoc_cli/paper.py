@@ -47,6 +47,7 @@ def add(commands: options.Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit, sample, compare, and write the page."""
     from eoc_cli import posteriors, saved
+    from eoc_cli.background import background
     from eoc_cli.folder import Content, open_folder
     from eoc_cli.pages import paper as page
     from inference.paper import settings
@@ -79,16 +80,19 @@ def run(args: argparse.Namespace) -> int:
                 fits[measure] = fit_as_paper(study.select(measure), search, width)
         files: dict[str, Content] = {}
         sampled = {}
-        for measure, pair in names.items():
-            results = {}
-            for model, name in pair.items():
-                chosen = keywords | MODELS[model]
-                results[model], files[name] = posteriors.obtain(folder, study, measure, chosen, args.seed, name)
-            sampled[measure] = Posteriors(**results)
-        with progress_bar("Page") as progress:
-            analyses = {measure: analyse(fits[measure], sampled.get(measure), window, times) for measure in fits}
-            record = {"seed": args.seed, "options": saved.plain_options(keywords), "not_pooled": not_pooled}
-            files |= page.build(study, analyses, window, record, progress)
+        with background() as begin:
+            for measure, pair in names.items():
+                results = {}
+                for model, name in pair.items():
+                    chosen = keywords | MODELS[model]
+                    results[model], files[name] = posteriors.obtain(
+                        folder, study, measure, chosen, args.seed, name, begin
+                    )
+                sampled[measure] = Posteriors(**results)
+            with progress_bar("Page") as progress:
+                analyses = {measure: analyse(fits[measure], sampled.get(measure), window, times) for measure in fits}
+                record = {"seed": args.seed, "options": saved.plain_options(keywords), "not_pooled": not_pooled}
+                files |= page.build(study, analyses, window, record, progress)
         folder.publish(files)
         folder.clear_checkpoints()
 
