@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Shaped
+from jaxtyping import Array, Bool, Shaped
 
 from eoc_jax import kernels, programs
 from eoc_jax.compiler_options import cpu_options
@@ -65,6 +65,20 @@ def default_device() -> jax.Device:
 def stored(arrays: Tree) -> Tree:
     """Have XLA compute these once. Otherwise it repeats cheap-looking work inside every loop that uses it."""
     return jax.lax.optimization_barrier(arrays)
+
+
+def chooser(condition: Bool[Array, "..."]) -> Callable[[Array, Array], Array]:
+    """`jnp.where` for this condition, by the numbers' bits. In place, it would use masked stores, which are slow."""
+    if not jnp.ndim(condition):
+        return lambda a, b: jnp.where(condition, a, b)
+    mask = stored(-jnp.asarray(condition, np.int32))
+
+    def choose(a: Array, b: Array) -> Array:
+        if not a.dtype == b.dtype == np.float32:
+            return jnp.where(condition, a, b)
+        return ((a.view(np.int32) & mask) | (b.view(np.int32) & ~mask)).view(np.float32)
+
+    return choose
 
 
 def over_rows(x: Shaped[Array, "rows *rest"], reduce: Callable[..., Array] = jnp.sum) -> Shaped[Array, "*rest"]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from eoc_jax.xla import over_rows, stored
+from eoc_jax.xla import chooser, over_rows, stored
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
@@ -205,7 +205,8 @@ def log_prior(point: Point, prior: Prior) -> Scalar:
 
 def kept(accepted: Array, new: Any, old: Any) -> Any:
     """The new pytree where it is accepted, and the old one elsewhere. What both share costs nothing."""
-    return jax.tree.map(lambda a, b: a if a is b else jnp.where(accepted, a, b), new, old)
+    choose = chooser(accepted)
+    return jax.tree.map(lambda a, b: a if a is b else choose(a, b), new, old)
 
 
 def plain_state(point: Point, data: Data) -> State:

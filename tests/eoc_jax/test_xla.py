@@ -16,3 +16,15 @@ def test_a_sum_or_maximum_by_blocks_is_that_of_all_rows(rows):
     np.testing.assert_array_equal(total, x.sum(0))
     np.testing.assert_array_equal(top, x.max(0))
     np.testing.assert_array_equal(count, (x > 0).sum(0))
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.int32, bool])
+@pytest.mark.parametrize("condition", [np.array([True, False, False, True]), np.array(True), np.array(False)])
+def test_a_choice_by_bits_is_that_of_numpy(kind, condition):
+    a, b = (9 * np.random.default_rng(0).normal(size=(2, 3, 4))).astype(kind)
+    if kind is np.float32:
+        a[0], b[1] = [np.nan, np.inf, -0.0, -np.inf], [np.nan, np.nan, -np.inf, np.inf]
+
+    found = np.asarray(xla.compiled(lambda condition, a, b: xla.chooser(condition)(a, b))(condition, a, b))
+
+    assert (found.dtype, found.tobytes()) == (kind, np.where(condition, a, b).tobytes())
