@@ -25,6 +25,8 @@ Body = list[Instruction]
 _TRIED = ((0, 10), (0, 12))
 _ASKED = "_eoc_joined"  # The end of the name of a function that asks for the pass.
 _ONE_KERNEL = 'frontend_attributes={xla_cpu_small_call="true"}'
+# A kernel is cut after this many instructions. Its compiling takes one core, and grows faster than its length.
+_LONG = 400
 _JOINABLE = {
     *("parameter", "constant", "tuple", "get-tuple-element", "call", "while", "fusion", "copy", "iota"),
     *("bitcast", "broadcast", "concatenate", "dynamic-slice", "dynamic-update-slice", "gather", "pad", "reshape"),
@@ -96,6 +98,13 @@ def join(module: hlo.Module) -> hlo.Module:
             return False
         return (x.operation != "fusion" or "kind=kLoop" in x.attributes) and all(map(is_whole, x.callees))
 
+    @functools.cache
+    def length_of(computation: str) -> int:
+        return sum(map(length, bodies[computation]))
+
+    def length(x: Instruction) -> int:
+        return 1 + sum(map(length_of, x.callees))
+
     def run_in_parts(computation: str) -> Iterator[str]:
         yield computation
         for x in bodies[computation]:
@@ -107,11 +116,13 @@ def join(module: hlo.Module) -> hlo.Module:
     for name, body in bodies.items():
         # An order that no operand shows would be lost between stretches.
         can_split = name in in_parts and not any(x.waits for x in body)
-        found |= _outlined(name, body, can_join) if can_split else {name: body}
+        found |= _outlined(name, body, can_join, length) if can_split else {name: body}
     return replace(module, computations=found)
 
 
-def _outlined(name: str, body: Body, can_join: Callable[[Instruction], bool]) -> dict[str, Body]:
+def _outlined(
+    name: str, body: Body, can_join: Callable[[Instruction], bool], length: Callable[[Instruction], int]
+) -> dict[str, Body]:
     """A computation for each stretch, and then the one that calls them."""
     by_name, users = {x.name: x for x in body}, defaultdict(list)
     for x in body:
@@ -119,7 +130,8 @@ def _outlined(name: str, body: Body, can_join: Callable[[Instruction], bool]) ->
             users[operand].append(x)
 
     found, rest = {}, by_name.copy()
-    for number, stretch in enumerate(_stretches(body, users, can_join)):
+    stretches = (x for whole in _stretches(body, users, can_join) for x in _cut(whole, users, length))
+    for number, stretch in enumerate(stretches):
         inside, callee, call = {x.name for x in stretch}, f"{name}.stretch{number}", f"{name}.call{number}"
         takes = [by_name[y] for y in dict.fromkeys(y for x in stretch for y in x.operands if y not in inside)]
         gives = [x for x in stretch if x.is_root or any(user.name not in inside for user in users[x.name])]
@@ -158,6 +170,27 @@ def _stretches(body: Body, users: dict[str, Body], can_join: Callable[[Instructi
         if x.name not in apart and x.name not in given:
             found[level[x.name]].append(x)
     return list(found.values())
+
+
+def _cut(stretch: Body, users: dict[str, Body], length: Callable[[Instruction], int]) -> Iterator[Body]:
+    """Into shorter ones. No tuple can cross a cut, so each is made just before its use, and taken apart at once."""
+    places = {x.name: place for place, x in enumerate(stretch)}
+    for x in stretch:
+        if x.operation == "tuple":
+            places[x.name] = min((places.get(user.name, len(stretch)) for user in users[x.name]), default=len(stretch))
+        elif x.operation == "get-tuple-element":
+            places[x.name] = places.get(x.operands[0], places[x.name])
+
+    piece, total, awaited = [], 0, set()
+    for x in sorted(stretch, key=lambda x: places[x.name]):
+        piece.append(x)
+        total += length(x)
+        awaited.discard(x.name)
+        awaited.update(user.name for user in users[x.name] if x.is_tuple)
+        if total > _LONG and not awaited:
+            yield piece
+            piece, total = [], 0
+    yield piece
 
 
 def _names(instructions: Body) -> str:

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -46,9 +48,13 @@ def compile_for(function, *arguments):
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
-@given(st.lists(st.tuples(st.sampled_from(list(STEPS)), st.integers(0, 9), st.integers(0, 9)), min_size=2, max_size=9))
-@example([(name, number, number + 1) for number, name in enumerate(STEPS)])
-def test_a_joined_program_gives_what_its_steps_give_one_by_one(steps):
+@given(
+    st.lists(st.tuples(st.sampled_from(list(STEPS)), st.integers(0, 9), st.integers(0, 9)), min_size=2, max_size=9),
+    st.sampled_from([30, kernels._LONG]),
+)
+@example([(name, number, number + 1) for number, name in enumerate(STEPS)], 30)
+@example([(name, number, number + 1) for number, name in enumerate(STEPS)], kernels._LONG)
+def test_a_joined_program_gives_what_its_steps_give_one_by_one(steps, long):
     def turn(pair):
         values = list(pair)
         for name, first, second in steps:
@@ -59,7 +65,8 @@ def test_a_joined_program_gives_what_its_steps_give_one_by_one(steps):
         return jax.lax.fori_loop(0, 2, lambda _, pair: turn(pair), (x, y))
 
     start = np.random.default_rng(1).normal(size=(2, SIZE, SIZE)).astype("f")
-    joined = compile_for(kernels.joined(program), *start)
+    with mock.patch.object(kernels, "_LONG", long):
+        joined = compile_for(kernels.joined(program), *start)
 
     assert ".stretch" in joined.as_text()
     np.testing.assert_allclose(joined(*start), turn(turn(jnp.asarray(start))), atol=1e-3)
@@ -67,6 +74,22 @@ def test_a_joined_program_gives_what_its_steps_give_one_by_one(steps):
 
 def smooth(x):
     return jax.lax.fori_loop(0, 5, lambda _, x: xla.stored(jnp.sin(x) + 1) * x.mean(), x) + 1
+
+
+def test_a_long_kernel_is_cut_between_its_loops(monkeypatch):
+    def program(x):
+        return smooth(smooth(smooth(x)))
+
+    x, found = np.linspace(0, 1, 998, dtype="f"), {}
+    for long in (1, 10**6):
+        monkeypatch.setattr(kernels, "_LONG", long)
+        joined = compile_for(kernels.joined(program), x)
+        np.testing.assert_allclose(joined(x), program(x), rtol=1e-3)
+        module = hlo.parse(joined.as_text())
+        loops = {name: sum(x.operation == "while" for x in body) for name, body in module.computations.items()}
+        found[long] = [count for name, count in loops.items() if count and ".stretch" in name]
+
+    assert found == {1: [1, 1, 1], 10**6: [3]}
 
 
 def test_only_a_program_that_asks_is_changed():
