@@ -85,8 +85,9 @@ def test_a_long_kernel_is_cut_between_its_loops(monkeypatch):
         monkeypatch.setattr(kernels, "_LONG", long)
         joined = compile_for(kernels.joined(program), x)
         np.testing.assert_allclose(joined(x), program(x), rtol=1e-3)
-        module = hlo.parse(joined.as_text())
-        loops = {name: sum(x.operation == "while" for x in body) for name, body in module.computations.items()}
+        loops = {}
+        for name, body in hlo.parse(joined.as_text()).computations.items():
+            loops[name] = sum((x.operation == "while") + sum(loops[y] for y in x.callees) for x in body)
         found[long] = [count for name, count in loops.items() if count and ".stretch" in name]
 
     assert found == {1: [1, 1, 1], 10**6: [3]}
