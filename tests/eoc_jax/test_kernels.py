@@ -47,6 +47,14 @@ def compile_for(function, *arguments):
     return jax.jit(function).lower(*arguments).compile(compiler_options.cpu_options())
 
 
+def cut_after(long, function, *arguments):
+    asking = kernels.joined(function)
+    # Under one name, JAX's cache would give the program that was cut elsewhere.
+    asking.__name__ = f"after_{long}_{asking.__name__}"
+    with mock.patch.object(kernels, "_LONG", long):
+        return compile_for(asking, *arguments)
+
+
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(
     st.lists(st.tuples(st.sampled_from(list(STEPS)), st.integers(0, 9), st.integers(0, 9)), min_size=2, max_size=9),
@@ -65,8 +73,7 @@ def test_a_joined_program_gives_what_its_steps_give_one_by_one(steps, long):
         return jax.lax.fori_loop(0, 2, lambda _, pair: turn(pair), (x, y))
 
     start = np.random.default_rng(1).normal(size=(2, SIZE, SIZE)).astype("f")
-    with mock.patch.object(kernels, "_LONG", long):
-        joined = compile_for(kernels.joined(program), *start)
+    joined = cut_after(long, program, *start)
 
     assert ".stretch" in joined.as_text()
     np.testing.assert_allclose(joined(*start), turn(turn(jnp.asarray(start))), atol=1e-3)
@@ -76,14 +83,13 @@ def smooth(x):
     return jax.lax.fori_loop(0, 5, lambda _, x: xla.stored(jnp.sin(x) + 1) * x.mean(), x) + 1
 
 
-def test_a_long_kernel_is_cut_between_its_loops(monkeypatch):
+def test_a_long_kernel_is_cut_between_its_loops():
     def program(x):
         return smooth(smooth(smooth(x)))
 
     x, found = np.linspace(0, 1, 998, dtype="f"), {}
     for long in (1, 10**6):
-        monkeypatch.setattr(kernels, "_LONG", long)
-        joined = compile_for(kernels.joined(program), x)
+        joined = cut_after(long, program, x)
         np.testing.assert_allclose(joined(x), program(x), rtol=1e-3)
         loops = {}
         for name, body in hlo.parse(joined.as_text()).computations.items():
