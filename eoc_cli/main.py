@@ -87,7 +87,7 @@ def _prepare_process() -> None:
     """Only where the command has the process to itself."""
     compile_cache.keep_programs()
     # Imports and traces make millions of objects that stay, and Python would search them all again and again.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     # All matrices are small, and the threads of BLAS would spin on cores that have other work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

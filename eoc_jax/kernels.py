@@ -96,6 +96,9 @@ def join(module: hlo.Module) -> hlo.Module:
         # A product of matrices is faster in XLA's library.
         if x.operation not in _JOINABLE or (x.operation == "dot" and sum(size > 1 for size in x.sizes) > 1):
             return False
+        # A loop that is most of a long program stays in parts, or it would compile on one core while the others wait.
+        if x.operation == "while" and length(x) > max(_LONG, length_of(module.entry) / 2):
+            return False
         return (x.operation != "fusion" or "kind=kLoop" in x.attributes) and all(map(is_whole, x.callees))
 
     @functools.cache

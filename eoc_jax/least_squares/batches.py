@@ -78,7 +78,10 @@ def solve(program: Program, problem: Problem, settings: Settings) -> tuple[Found
         # The short stage of every chunk comes last, so that the threads end together.
         begun = [pool.submit(begin, first) for first in range(0, series, program.chunk)]
         parts = list(pool.map(finish, begun))
-    return jax.tree.map(lambda *x: np.concatenate(x)[:series].T, *parts)
+    unforced, forced = (jax.tree.map(lambda *x, k=k: np.concatenate(x)[:series, k].T, *parts) for k in (0, 1))
+    # The unforced curve is a forced one with p = 0, so the forced fit need never be worse.
+    is_better = forced.solution.objective < unforced.solution.objective
+    return unforced, jax.tree.map(lambda a, b: np.where(is_better, a, b), forced, unforced)
 
 
 @lru_cache(maxsize=32)
@@ -95,7 +98,8 @@ def compiled(program: Program) -> list[jax.stages.Compiled]:
             return programs.obtain(name, function, given, program.devices, in_shardings=shardings)
 
     with ThreadPoolExecutor() as pool:
-        return list(pool.map(one, STAGES))
+        # The last is the quickest to trace, and no core compiles until one has been.
+        return list(pool.map(one, STAGES[::-1]))[::-1]
 
 
 def sharded(stage: Stage, program: Program) -> tuple[Callable[..., Any], tuple[NamedSharding, ...]]:

@@ -34,7 +34,7 @@ def inner(left: Float[Array, "i reports lanes"], right: Float[Array, "j reports 
 
     def block(start: int | Array) -> Array:
         a, b = (jax.lax.dynamic_slice_in_dim(x, start, BLOCK, axis=1) for x in (left, right))
-        return total(a[:, None, k] * b[None, :, k] for k in range(BLOCK))
+        return (a[:, None] * b[None]).sum(2)
 
     if left.shape[1] == BLOCK:
         return stored(block(0))

@@ -43,17 +43,15 @@ class Found(NamedTuple):
     settled: Bool[Array, " series"]
 
 
-def refine(problem: Problem, starts: Starts, settings: Settings, optimizer: Optimizer) -> tuple[Found, Found]:
-    """The unforced and the forced fit."""
+def refine(problem: Problem, starts: Starts, settings: Settings, optimizer: Optimizer) -> Found:
+    """The unforced and the forced fit, on an axis before that of the series."""
     series = problem.time.shape[1]
     start = jnp.concatenate(starts, axis=1).astype(problem.time.dtype)
     objective = Projected(_tile(problem, 2), settings.ridge)
     box = _box(jnp.arange(2 * series) >= series, start)
     best, settled = descend(objective, start, box, settings.refining_steps, optimizer)
     both = Found(best, shape_at(best.point, objective.data), settled)
-    unforced, forced = (jax.tree.map(lambda x, k=k: jnp.split(x, 2, axis=-1)[k], both) for k in (0, 1))
-    # The unforced curve is a forced one with p = 0, so the forced fit need never be worse.
-    return unforced, where_lanes(forced.solution.objective < unforced.solution.objective, forced, unforced)
+    return jax.tree.map(lambda x: x.reshape(*x.shape[:-1], 2, series), both)
 
 
 def explore(problem: Problem, settings: Settings, optimizer: Optimizer) -> Starts:

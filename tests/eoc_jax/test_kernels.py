@@ -83,20 +83,22 @@ def smooth(x):
     return jax.lax.fori_loop(0, 5, lambda _, x: xla.stored(jnp.sin(x) + 1) * x.mean(), x) + 1
 
 
+def loops_in_kernels(long, program):
+    x, loops = np.linspace(0, 1, 998, dtype="f"), {}
+    joined = cut_after(long, program, x)
+    np.testing.assert_allclose(joined(x), program(x), rtol=1e-3)
+    for name, body in hlo.parse(joined.as_text()).computations.items():
+        loops[name] = sum((x.operation == "while") + sum(loops[y] for y in x.callees) for x in body)
+    return [count for name, count in loops.items() if count and ".stretch" in name]
+
+
 def test_a_long_kernel_is_cut_between_its_loops():
-    def program(x):
-        return smooth(smooth(smooth(x)))
+    found = [loops_in_kernels(long, lambda x: smooth(smooth(smooth(x)))) for long in (1, 10**6)]
+    assert found == [[1, 1, 1], [3]]
 
-    x, found = np.linspace(0, 1, 998, dtype="f"), {}
-    for long in (1, 10**6):
-        joined = cut_after(long, program, x)
-        np.testing.assert_allclose(joined(x), program(x), rtol=1e-3)
-        loops = {}
-        for name, body in hlo.parse(joined.as_text()).computations.items():
-            loops[name] = sum((x.operation == "while") + sum(loops[y] for y in x.callees) for x in body)
-        found[long] = [count for name, count in loops.items() if count and ".stretch" in name]
 
-    assert found == {1: [1, 1, 1], 10**6: [3]}
+def test_a_loop_that_is_most_of_a_long_program_stays_in_parts():
+    assert [loops_in_kernels(long, smooth) for long in (1, 10**6)] == [[], [1]]
 
 
 def test_only_a_program_that_asks_is_changed():
