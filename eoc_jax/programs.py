@@ -5,13 +5,15 @@ JAX's own cache finds a program by its trace, and tracing is then most of the wa
 
 import functools
 import hashlib
+import importlib
+import math
 import os
 import pickle
 import platform
 import threading
 import uuid
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +48,8 @@ def obtain(
     """
 
     def lower(function: Callable[..., Any]) -> jax.stages.Lowered:
+        if on_cpu and _TRACING.locked():
+            cpu_options()  # The first call starts the compiler, which need not wait its turn.
         with _TRACING:
             return jax.jit(function, **for_jit).lower(*arguments)
 
@@ -62,10 +66,9 @@ def obtain(
         return function(*given)
 
     renamed.__name__ = f"kept_{uuid.uuid4().hex}_{function.__name__}"
-    program = (lowered := lower(renamed)).compile(cpu_options())
+    with _unsaved_by_jax():
+        program = (lowered := lower(renamed)).compile(cpu_options())
     with suppress(OSError, ValueError, NotImplementedError, pickle.PicklingError):
-        for copy in Path(jax.config.values["jax_compilation_cache_dir"] or path.parent).glob(f"*{renamed.__name__}-*"):
-            copy.unlink()
         _keep(path, program, "lapack" in lowered.as_text())
     return program
 
@@ -78,6 +81,13 @@ def spelled(value: Any) -> str:
         parts = [spelled(part) for part in value]
         return f"{type(value).__name__}({', '.join(parts if isinstance(value, tuple | list) else sorted(parts))})"
     return repr(value)
+
+
+def _unsaved_by_jax() -> AbstractContextManager[None]:
+    """Spares the time and space of a second copy. The switch for one thread is not a stable part of JAX."""
+    with suppress(ImportError, AttributeError, TypeError):
+        return importlib.import_module("jax._src.config").persistent_cache_min_compile_time_secs(math.inf)
+    return nullcontext()
 
 
 def _path(identity: str, devices: Sequence[jax.Device]) -> Path:

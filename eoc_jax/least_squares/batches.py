@@ -98,8 +98,7 @@ def compiled(program: Program) -> list[jax.stages.Compiled]:
             return programs.obtain(name, function, given, program.devices, in_shardings=shardings)
 
     with ThreadPoolExecutor() as pool:
-        # The last is the quickest to trace, and no core compiles until one has been.
-        return list(pool.map(one, STAGES[::-1]))[::-1]
+        return list(pool.map(one, STAGES))
 
 
 def sharded(stage: Stage, program: Program) -> tuple[Callable[..., Any], tuple[NamedSharding, ...]]:
