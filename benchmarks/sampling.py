@@ -9,8 +9,10 @@ import statistics
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 import eoc_jax
 import inference
@@ -37,24 +39,35 @@ DESIGNS = {
 }
 
 
-def race(study: eoc_jax.Study, kernel: str, seed: int, seconds: float, device: str) -> tuple[float, Convergence]:
-    """Warm up and sample until the chains converge or time is up. NUTS runs a chain a core, the sweep four."""
+class Run(NamedTuple):
+    """A sampler's time and diagnostics, and the population's median as the sampler holds it."""
+
+    wall: float
+    found: Convergence
+    centre: Float[np.ndarray, " population"]
+
+
+def race(study: eoc_jax.Study, seed: int, seconds: float, device: str, pilot: Run | None = None) -> Run:
+    """Warm up and sample until the chains converge or time is up: four of the sweep, or one a core of NUTS.
+
+    NUTS cannot leave the reading that it starts in, so it is given the answer of a `pilot`, at no charge.
+    """
     (prepared, _, prior), rng = set_up(study, None, None, Structure()), np.random.default_rng(seed)
     sampler: Sampler = (
-        Nuts(prepared, prior, max(cores(), 2), rng, select(device))
-        if kernel == "nuts"
+        Nuts(prepared, prior, max(cores(), 2), rng, select(device), pilot.centre)
+        if pilot
         else Sweeps(prepared.data, prior, 4, rng, select(device))
     )
     sampler.compile()
     began, parts = time.perf_counter(), []
     sampler.warm_up(silent)
     while True:
-        parts.append(sampler.draw(50, 1 if kernel == "nuts" else 4))
+        parts.append(sampler.draw(50, 1 if pilot else 4))
         draws = joined(parts, axis=1)
         population = describe_population(draws.state, prepared.data, prior)
         found, spent = assess({name: population[name] for name in HEADLINE}), time.perf_counter() - began
         if found.reached or spent > seconds:
-            return spent, found
+            return Run(spent, found, np.median(draws.state.population, axis=(0, 1)))
         if len(parts).bit_count() == 1:
             sampler.learn(draws)
 
@@ -63,14 +76,14 @@ def against_nuts(studies: dict[str, eoc_jax.Study], seeds: int, seconds: float, 
     """The samplers take turns, and each seed gives one ratio. Warm-up counts, and compiling does not."""
     rows = []
     for name, study in studies.items():
-        race(study, "sweep", 0, 0, device)  # The check of convergence, which both use, must compile too.
+        race(study, 0, 0, device)  # The check of convergence, which both use, must compile too.
         runs = {kernel: [] for kernel in ("sweep", "nuts")}
         for seed, kernel in itertools.product(range(seeds), runs):
-            runs[kernel].append(race(study, kernel, seed, seconds, device))
-            print(name, kernel, seed, *runs[kernel][-1], file=sys.stderr)
-        speeds = {kernel: np.array([found.min_ess / wall for wall, found in own]) for kernel, own in runs.items()}
+            runs[kernel].append(race(study, seed, seconds, device, runs["sweep"][-1] if kernel == "nuts" else None))
+            print(name, kernel, seed, *runs[kernel][-1][:2], file=sys.stderr)
+        speeds = {kernel: np.array([x.found.min_ess / x.wall for x in own]) for kernel, own in runs.items()}
         for kernel, own in runs.items():
-            walls, found = zip(*own, strict=True)
+            walls, found, _ = zip(*own, strict=True)
             cells = walls, [x.min_ess for x in found], speeds[kernel], speeds["sweep"] / speeds[kernel]
             rows.append([name, kernel, f"{sum(x.reached for x in found)}/{seeds}", *map(spread, cells)])
     return table(["study", "sampler", "converged", "wall s", "smallest ESS", "ESS a second", "sweep over it"], rows)

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 from numpyro import handlers
 from numpyro.distributions import Distribution, ExpandedDistribution, TransformedDistribution
 from numpyro.infer import NUTS
@@ -40,13 +40,18 @@ def _is_linked(prior: Distribution) -> bool:
     return isinstance(prior.base_dist if isinstance(prior, ExpandedDistribution) else prior, TransformedDistribution)
 
 
+def _sites_of(prior: Prior) -> dict[str, str]:
+    """The site of each free parameter of the population, in the `standardised` model."""
+    return {x: {"duration_pop": "n_pop"}.get(x, x) + "_base" for x in sorted(set(prior.layout) - prior.fixed)}
+
+
 def draw_of(sites: Mapping[str, Mapping[str, Any]], key: Array, prepared: Prepared, prior: Prior) -> Draw:
     """The sweep's draw for a trace of the `standardised` model. What that sums over is drawn."""
     data, blank = prepared.data, plain_state(0 * prior.centre, prepared.data)
     value = {name: site["value"] for name, site in sites.items()}
     population = jnp.zeros(len(prior.centre))
-    for name in sorted(set(prior.layout) - prior.fixed):
-        entry = value[{"duration_pop": "n_pop"}.get(name, name) + "_base"]
+    for name, site in _sites_of(prior).items():
+        entry = value[site]
         if prior.conditions > 1 and name in CONDITION_CORRELATION:
             common, apart = CONDITION_CORRELATION[name], next(x for x, row in ROWS.items() if row == name)
             entry = math.sqrt(common) * entry[..., None] + math.sqrt(1 - common) * value[f"{apart}_base"]
@@ -80,10 +85,20 @@ def draw_of(sites: Mapping[str, Mapping[str, Any]], key: Array, prepared: Prepar
 
 
 class Nuts:
-    """Chains of NumPyro's NUTS, one a thread. `MCMC` would compile again for every round."""
+    """Chains of NumPyro's NUTS, one a thread. `MCMC` would compile again for every round.
+
+    With a `pilot`, the `population` of a `State` of one condition, all chains start there. They then share a reading,
+    and their R-hat cannot tell of another.
+    """
 
     def __init__(
-        self, prepared: Prepared, prior: Prior, chains: int, rng: np.random.Generator, devices: Sequence[jax.Device]
+        self,
+        prepared: Prepared,
+        prior: Prior,
+        chains: int,
+        rng: np.random.Generator,
+        devices: Sequence[jax.Device],
+        pilot: Float[np.ndarray, " population"] | None = None,
     ) -> None:
         definition = standardised(functools.partial(model, Setting(prepared, prior)))
         kernel = NUTS(potential_fn=lambda x: potential_energy(definition, (), {}, x), max_tree_depth=TREE_DEPTH)
@@ -105,6 +120,9 @@ class Nuts:
             start = {
                 name: x["value"] / 2 for name, x in sites.items() if x["type"] == "sample" and not x["is_observed"]
             }
+            if pilot is not None:
+                for name, site in _sites_of(prior).items():
+                    start[site] = jnp.asarray(pilot)[prior.index(name)].reshape(start[site].shape)
             return kernel.init(jax.random.key(seed), WARM_UP, start)
 
         self._begin, self._advance, self._convert = compiled(begin), compiled(advance), compiled(convert)
