@@ -20,7 +20,7 @@ BLOCK = 16
 
 
 def total(terms: Iterable[Array]) -> Array:
-    """A short sum written out: one vectorised loop, several times as fast on a CPU as a reduction or a dot."""
+    """A short sum written out: one vectorised loop, which need not store its terms."""
     return functools.reduce(operator.add, terms)
 
 
