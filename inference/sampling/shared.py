@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array
 
@@ -12,10 +13,10 @@ from inference.model.equations import COURSE_TERMS, GROUP_WAVES
 from inference.model.links import Scalar
 from inference.sampling.frame import Frame, Shared, Square
 from inference.sampling.randomness import Dice
-from inference.sampling.state import Point, Reading, State, kept, log_prior, shared_layout, shared_spreads
+from inference.sampling.state import Point, Population, Reading, State, kept, log_prior, shared_layout, shared_spreads
 
 SPREADS = ("item_sd", "course_sd")
-SPREAD_STEPS = 3
+SPREAD_STEPS, DRIFT_STEPS = 3, 6
 _SPREAD_STEP = 0.7
 _FREE_COURSE = 1.0  # In standard deviations of its prior.
 
@@ -64,9 +65,32 @@ def redraw(now: Reading, frame: Frame, information: Square, dice: Dice) -> State
     if data.groups:
         pull = taken[..., -1] - taken[..., :-1] @ shared + dice.normal(data.groups, GROUP_WAVES)
         drift = solve_triangular(group_root, pull[..., None], lower=True, trans=1)[..., 0].T
-        new, total = new._replace(groups=state.groups | {"drift": drift}), total + drift.sum()
+        against = stored((products * drift.T[..., None]).sum(1))
+        along = against[:, -1].sum() - against[:, GROUP_WAVES:-1].sum(0) @ shared
+        point = _scale_drift(point, along, (against[:, :GROUP_WAVES] * drift.T).sum(), prior, dice)
+        new, total = new._replace(population=point, groups=state.groups | {"drift": drift}), total + drift.sum()
     # Rounding can break a factorisation far out in the tails, where a chain may start.
     return kept(jnp.isfinite(total), new, state)
+
+
+def _scale_drift(point: Point, along: Scalar, square: Scalar, prior: Prior, dice: Dice) -> Point:
+    """Metropolis steps of `group_drift`, which carry every group's drift along.
+
+    `along` is the product of that drift with the ratings' residual, and `square` that with itself.
+    """
+    moved = np.isin(prior.layout, "group_drift")
+    first = Population(point, prior)["group_drift"]
+
+    def step(current: tuple, turn: tuple) -> tuple[tuple, None]:
+        (_, old), (jump, threshold) = current, turn
+        new = old + jump * moved
+        factor = Population(new, prior)["group_drift"] / first
+        density = factor * (along - 0.5 * factor * square) + log_prior(new, prior)
+        return kept(density - current[0] > threshold, (density, new), current), None
+
+    start = along - 0.5 * square + log_prior(point, prior), point
+    turns = _SPREAD_STEP * dice.normal(DRIFT_STEPS), dice.log_uniform(DRIFT_STEPS)
+    return jax.lax.scan(step, start, turns)[0][1]
 
 
 def _move_spreads(
