@@ -53,15 +53,17 @@ SOME = (0.35, 1.3, 0.0)
 STEP = (1.0, 0.55, 0.0)
 RIDGE = (1.0, 1.0, 0.0, True)
 
+_VARIANCES, _DAMPING = Move("variances", 1.0, 0.45, 0.0), Move("damping", 1.0, 1.2, 0.0)
 HABITS: list[Move | Role] = [
     Role.WEIGH,
     *[Role.ALONE] * habits.OWN_TURNS,
     Move("oscillation", 0.6, 1.2, 0.3),
-    *[Move("variances", 1.0, 0.45, 0.0)] * 2,
+    *[_VARIANCES] * 2,
     Move("ties", 0.7, 0.8, 0.0),
 ]
-# A run waits for a split damping, which moves little beside the period.
-SPLIT_DAMPING = [Move("damping", 1.0, 1.2, 0.0)] * 3
+# A run waits for a split damping, which moves little beside the period, and without forcing for the noise too.
+# Both have as many turns, so that they share one compiled program.
+SPLIT_FORCED, SPLIT_UNFORCED = [_DAMPING] * 3, [_VARIANCES, _VARIANCES, _DAMPING]
 # A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 _ROUNDS: list[list[Move | Role]] = [
     [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE, Move("ridge", *RIDGE)],
@@ -111,7 +113,7 @@ def walks_of(
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
     rivals = walk(LEAPS, suggested)
     leaps = leap.Leaps(rivals, leap.offsets_of(drawn.state, drawn.error, rivals), np.int32(len(rivals.role) * leaping))
-    of_habits = walk([*HABITS, *SPLIT_DAMPING * prior.split])
+    of_habits = walk([*HABITS, *(SPLIT_FORCED if prior.allowed.any() else SPLIT_UNFORCED) * prior.split])
     return Walks(of_habits, walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
 

@@ -13,6 +13,7 @@ from eoc_jax.progress import silent
 from inference import arviz_compat
 from inference.analysis import set_up
 from inference.model.defaults import Structure
+from inference.paper.posterior import MODELS
 from inference.results.draws import HEADLINE
 from inference.sampling import chains, leap, sweep
 from inference.sampling.workers import joined, running_on, stacked
@@ -121,6 +122,16 @@ def test_a_similar_study_is_not_traced_again(monkeypatch):
     monkeypatch.setattr(sweep, "step", lambda *arguments: traces.append(1) or step(*arguments))
     run(people=13, reports=(9, 14), scale=(0, 100), duration=900, seed=1)
     assert not traces
+
+
+def test_the_papers_two_models_share_one_program():
+    def taken(**model):
+        prepared, _, prior = set_up(eoc_jax.simulate(people=16)[0], None, None, Structure(**model))
+        return sampler_of(prepared.data, prior).walks, prior
+
+    forced, unforced = (taken(**model) for model in MODELS.values())
+    assert not np.array_equal(forced[0].habits.odds, unforced[0].habits.odds)
+    assert jax.tree.all(jax.tree.map(lambda a, b: np.shape(a) == np.shape(b), forced, unforced))
 
 
 def test_draws_in_batches_are_those_made_one_by_one():
