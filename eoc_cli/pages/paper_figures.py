@@ -2,11 +2,12 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
 
 from eoc_cli.pages.page import Figure, draw
-from eoc_cli.pages.people import file_names
+from eoc_cli.pages.people import file_names, places_of, posterior_of
+from eoc_cli.pages.sketch import side_by_side
 from eoc_jax import Params, Study
 from eoc_jax.progress import Progress
 from eoc_jax.study import labels
@@ -80,24 +81,30 @@ def of_measure(analysis: Analysis, window: tuple[float, float], folder: str) -> 
 
 def of_people(analysis: Analysis, folder: str, progress: Progress) -> dict[str, Figure]:
     """By name, each person who gave a rating, with and without forcing."""
-    fits, posteriors = analysis.fits, analysis.posteriors
-    people, measure = labels(fits.study.series), fits.study.measures[0]
-    each = zip(people, file_names(folder, people), plots.describe_series(fits, posteriors), strict=True)
-
-    def side_by_side(row: int, canvas: Canvas) -> None:
-        # Fixed margins halve the time, which counts over hundreds of figures.
-        canvas.set_layout_engine("none")
-        margins = {"left": 0.13, "right": 0.98, "bottom": 0.21, "top": 0.88, "wspace": 0.08}
-        plots.plot_side_by_side(
-            fits, posteriors, row, people[row], canvas.subplots(1, 2, sharey=True, gridspec_kw=margins)
-        )
-
+    fits, study = analysis.fits, analysis.fits.study
+    people, measure = labels(study.series), study.measures[0]
+    each = zip(people, file_names(folder, people), plots.describe_series(fits, analysis.posteriors), strict=True)
+    results = [x if x and converged(x) else None for x in analysis.posteriors or (None, None)]
+    places = [places_of(result) if result else {} for result in results]
     figures = {}
     for row, (name, file, said) in enumerate(each):
         progress(f"Drawing {measure}", row, len(people))
-        if fits.study.series["reports"].iloc[row]:
-            alt = f"{measure} of {name} over time."
-            figures[name] = draw(file, partial(side_by_side, row), alt=alt, caption=said, size=(4.8, 2.2))
+        reports = slice(*study.offsets[row : row + 2])
+        if reports.stop > reports.start:
+            svg = side_by_side(
+                study.time[reports],
+                study.value[reports],
+                name=name,
+                measure=measure,
+                time_unit=study.time_unit,
+                curves=np.stack([fits.forced.curves[row], fits.unforced.curves[row]]),
+                onset=fits.forced.table["m"].iloc[row],
+                posteriors=[
+                    posterior_of(result, place[row]) if result and row in place else None
+                    for result, place in zip(results, places, strict=True)
+                ],
+            )
+            figures[name] = Figure(file, svg, f"{measure} of {name} over time, with forcing and without.", said, {})
     return figures
 
 

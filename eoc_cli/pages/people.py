@@ -63,9 +63,7 @@ def build(run: Run, measure: str, fits: list[Fit] | None, folder: str, progress:
     table = result.to_frame() if result else study.series.assign(status="")
     summary = result.summary() if result else Summary(verdict=None)
     scale = summary.get("scale") or study.stated_scales.get(measure, ())
-    # Each series' place in the posterior, where that is a finding.
-    drawn = result and summary["verdict"] != "not converged"
-    places = {row: place for place, row in enumerate(curves_of(result).rows.tolist())} if result and drawn else {}
+    places = places_of(result) if result and summary["verdict"] != "not converged" else {}
     levels = _heights(study.schedule.levels) if study.schedule else None
     people = []
     for index, (name, file, row) in enumerate(
@@ -86,7 +84,7 @@ def build(run: Run, measure: str, fits: list[Fit] | None, folder: str, progress:
             time_unit=study.time_unit,
             scale=scale,
             curves=curves,
-            posterior=_posterior(result, places[index], found and status != UNSEEN)
+            posterior=posterior_of(result, places[index], found and status != UNSEEN)
             if result and index in places
             else None,
             levels=None if levels is None else levels[reports],
@@ -109,6 +107,20 @@ def least_squares(run: Run) -> dict[str, list[Fit]]:
     return found
 
 
+def places_of(result: Result) -> dict[int, int]:
+    """Each pooled series' place in the posterior, by its row in the study."""
+    return {row: place for place, row in enumerate(curves_of(result).rows.tolist())}
+
+
+def posterior_of(result: Result, person: int, with_onset: bool = False) -> Posterior:
+    """What is drawn of the series at this place in the posterior."""
+    curves = curves_of(result)
+    first, stop = curves.offsets[person : person + 2]
+    grid = np.linspace(curves.time[first], curves.time[stop - 1], _POSTERIOR_POINTS)
+    onset = onset_heights(result, person, grid) if with_onset and result.study.schedule is None else None
+    return Posterior(*curves.band(person, grid)[:3], onset)
+
+
 def _even_times(study: Study) -> np.ndarray:
     counts = np.diff(study.offsets)
     ends = np.zeros((2, len(study)))
@@ -128,14 +140,6 @@ def _established(row: Row, summary: Summary) -> bool:
     if summary["verdict"] != "forcing" or np.isnan(row["prob_forced"]):
         return False
     return verdict_in(summary, row["condition"] if "conditions" in summary else None) == "forcing"
-
-
-def _posterior(result: Result, person: int, with_onset: bool) -> Posterior:
-    curves = curves_of(result)
-    first, stop = curves.offsets[person : person + 2]
-    grid = np.linspace(curves.time[first], curves.time[stop - 1], _POSTERIOR_POINTS)
-    onset = onset_heights(result, person, grid) if with_onset and result.study.schedule is None else None
-    return Posterior(*curves.band(person, grid)[:3], onset)
 
 
 def _findings(row: Row, summary: Summary) -> dict[str, Number]:

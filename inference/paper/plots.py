@@ -109,26 +109,6 @@ def plot_two_starts(fits: PaperFits, row: int, ax: Axes) -> None:
     legend_above(ax)
 
 
-def plot_side_by_side(fits: PaperFits, posteriors: Posteriors | None, row: int, name: str, pair: Any) -> None:
-    """One series on a `pair` of axes that share their ratings: the model with forcing, and the model without."""
-    grid = fits.grid[row]
-    results = posteriors or (None, None)
-    for ax, fitted, result, colour in zip(pair, (fits.forced, fits.unforced), results, (FORCED, UNFORCED), strict=True):
-        _plot_reports(fits, row, ax)
-        ax.plot(grid, fitted.curves[row], color=colour, linewidth=1.4)
-        if result and converged(result) and name in result.idata["posterior"].indexes["participant"]:
-            curve = result.predict(grid[np.linspace(0, len(grid) - 1, 60).astype(int)], name)
-            ax.plot(curve["time"], curve["median"], "--", color=POSTERIOR, linewidth=1.4)
-            ax.fill_between(curve["time"], curve["low"], curve["high"], color=POSTERIOR, alpha=0.2, linewidth=0)
-        ax.locator_params(nbins=4)
-    _keep_near(pair[0], fits, row)
-    if (m := fits.forced.table["m"].iloc[row]) > grid[0] and m < grid[-1]:
-        pair[0].axvline(m, color=FORCED, linestyle=":", linewidth=1)
-    title(pair[0], "With forcing")
-    title(pair[1], "Without forcing")
-    pair[1].set_ylabel("")
-
-
 def describe_series(fits: PaperFits, posteriors: Posteriors | None) -> list[str]:
     """For each series, what the two methods say of it."""
     table = fits.forced.table

@@ -1,12 +1,15 @@
 import json
 import re
 import shutil
+from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from eoc_cli import compile_cache, posteriors
 from eoc_cli.main import main
+from eoc_cli.pages.sketch import Posterior, side_by_side
 from eoc_jax import simulate
 from inference import Result
 
@@ -64,6 +67,30 @@ def test_another_window_reuses_the_samples_and_converged_ones_are_shown(paper, e
     assert pd.read_csv(out / "tables" / "start.csv").set_index("coefficient").loc["p", "start"] == 2
     assert json.loads((out / "paper.json").read_text("utf-8"))["window"] == [-1, 99]
     assert (out / "figures" / "confidence" / "damping.svg").exists()
+    # Only those who were pooled have a posterior band, in each panel.
+    drawn = {x.stem: ElementTree.parse(x) for x in out.glob("figures/confidence/participants/*.svg")}
+    assert [len(drawn[name].findall(".//{*}path[@opacity]")) for name in ("P4", "P5", "brief")] == [2, 2, 0]
+
+
+def test_each_panel_puts_its_own_curves_where_its_ticks_say():
+    time, value, other = np.array([0.0, 20, 40]), np.array([2.0, 4, 6]), np.array([6.0, 2, 4])
+    words = {"name": "<a\x01", "measure": "C&I", "time_unit": "", "curves": np.stack([value, other]), "onset": 20}
+    svg = side_by_side(time, value, posteriors=[None, Posterior(value, value - 1, value + 1, None)], **words)
+    forced, unforced, ticks = ElementTree.fromstring(svg).findall("{*}g")
+    across = {x.text: int(x.get("x")) for x in forced.find("{*}g")}
+    up = {x.text: int(x.get("y")) - 12 for x in ticks}  # A tick's text is lowered to centre it.
+
+    def expected(values):
+        return [[across[f"{t:g}"], up[f"{v:g}"]] for t, v in zip(time, values, strict=True)]
+
+    def lines(panel):
+        numbers = (re.findall(r"-?\d+", x.get("d").replace("h0", "")) for x in panel.findall("{*}svg/{*}path"))
+        return [np.array(x, int).reshape(-1, 2) for x in numbers]
+
+    (curve, onset, dots), (_, median, other_curve, _) = lines(forced), lines(unforced)
+    assert curve.cumsum(0).tolist() == median.cumsum(0).tolist() == expected(value)
+    assert other_curve.cumsum(0).tolist() == expected(other) and onset[0, 0] == across["20"]
+    assert dots.tolist() == expected(value)
 
 
 def test_too_few_simulated_people_still_get_least_squares_and_the_label(eoc, tmp_path):
