@@ -70,6 +70,8 @@ def rank_truth(job: Job) -> Outcome:
         draws = sampler.draw(KEPT, job["thin"])
         population, described = describe_population(draws.state, data, prior), describe(draws, data, prior, rng)
     drawn = variables.parameters(population, described, prepared, Structure())
+    # An unforced person's true `p` is a draw of its prior, but the sweep gives what it would be if they were forced.
+    drawn["p"], true["p"] = drawn["p"] * drawn["forced"], true["p"] * true["forced"]
 
     forcing = [f"{name.removesuffix('_pop')}_condition" for name in HEADLINE] + ["group_drift"] if grouped else HEADLINE
     pairs = {
