@@ -23,10 +23,13 @@ _UNROLLED_ROWS = 16
 def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
     """`jax.jit`, with the options that make small loops fast where the default device is a CPU."""
 
-    @functools.cache
     def jitted(on_cpu: bool) -> Callable[..., Out]:
-        return jax.jit(kernels.joined(function), compiler_options=cpu_options()) if on_cpu else jax.jit(function)
+        if on_cpu not in wrapped:
+            made = jax.jit(kernels.joined(function), compiler_options=cpu_options()) if on_cpu else jax.jit(function)
+            wrapped.setdefault(on_cpu, made)  # Threads that meet here must share one, or each would compile.
+        return wrapped[on_cpu]
 
+    wrapped: dict[bool, Callable[..., Out]] = {}
     kept: dict[Any, Callable[..., Out]] = {}
     turn = threading.Lock()
     # Its name says all about a function of a module, but not about one that was made from other values.
@@ -43,9 +46,10 @@ def compiled(function: Callable[..., Out]) -> Callable[..., Out]:
         in_double = jax.config.values["jax_enable_x64"]
         types = (_type_of(x.shape, x.dtype, in_double) if type(x) is np.ndarray else jax.typeof(x) for x in leaves)
         key = structure, tuple(types), in_double
-        with turn:
-            if key not in kept:
-                kept[key] = programs.obtain(programs.spelled((name, *key)), function, arguments, [device])
+        if key not in kept:  # Or a thread that has its program would wait while another's is compiled.
+            with turn:
+                if key not in kept:
+                    kept[key] = programs.obtain(programs.spelled((name, *key)), function, arguments, [device])
         return kept[key](*arguments)
 
     return call

@@ -42,7 +42,7 @@ class Sampler(Protocol):
     divergences: int
 
     def compile(self) -> None:
-        """Compile an iteration once. Otherwise every thread would."""
+        """Compile an iteration ahead of the first."""
 
     def warm_up(self, progress: Progress) -> None:
         """Adapt, and forget the start."""
@@ -75,7 +75,7 @@ class Sweeps:
         self.chains = [sweep.blank_draw(x._replace(wildness=first_wildness(data, prior))) for x in starts]
 
     def compile(self) -> None:
-        """Compile a sweep once. Otherwise every thread would."""
+        """Compile a sweep ahead of the first."""
         in_threads(lambda chain: self._run_chain(chain, np.zeros((1, 2), np.uint32), 0), [0], self._teams[0][:1])
 
     def warm_up(self, progress: Progress) -> None:

@@ -132,7 +132,7 @@ class Nuts:
         self.divergences = 0
 
     def compile(self) -> None:
-        """Start the chains, and compile an iteration once. Otherwise every thread would compile it."""
+        """Start the chains, and compile an iteration ahead of the first."""
         self._states = [self._begin(seed) for seed in self._seeds]
         in_threads(lambda chain: self._run_chain(chain, np.ones((1, 4), np.uint32), 0), [0], self._devices)
 

@@ -1,3 +1,7 @@
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -28,3 +32,22 @@ def test_a_choice_by_bits_is_that_of_numpy(kind, condition):
     found = np.asarray(xla.compiled(lambda condition, a, b: xla.chooser(condition)(a, b))(condition, a, b))
 
     assert (found.dtype, found.tobytes()) == (kind, np.where(condition, a, b).tobytes())
+
+
+def test_threads_that_make_the_first_call_together_trace_once(monkeypatch):
+    both, traced = threading.Barrier(2, timeout=60), []
+
+    def once_both_are_here():
+        both.wait()
+        return {}
+
+    @xla.compiled
+    def double(x):
+        traced.append(x)
+        time.sleep(0.2)
+        return 2 * x
+
+    monkeypatch.setattr(xla, "cpu_options", once_both_are_here)
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(double, np.float32([1, 2]))) == [2, 4]
+    assert len(traced) == 1
