@@ -47,16 +47,8 @@ def ess(draws: Chains, method: str) -> np.ndarray:
     return found
 
 
-def loo(idata: Any) -> tuple[float, float, Float[np.ndarray, " reports"]]:
-    """The expected log predictive density, its standard error, and each report's Pareto k."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The caller reports the k values itself.
-        found = az.loo(idata, pointwise=True, reff=1.0)
-    return float(found.elpd_loo if LEGACY else found.elpd), float(found.se), np.asarray(found.pareto_k)
-
-
 def _diagnose(function: Any, draws: Chains, **options: Any) -> np.ndarray:
     dims = ["chain", "draw", *(f"axis{i}" for i in range(draws.ndim - 2))]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A constant gives NaN, which the caller handles.
+    # A constant gives NaN, which the caller handles. A filter of warnings would reach other threads too.
+    with np.errstate(all="ignore"):
         return np.asarray(function(xr.Dataset({"x": (dims, draws)}), **options)["x"], float)

@@ -34,6 +34,11 @@ def test_signs_ends_constants_steps_and_the_population_stay():
         np.testing.assert_array_equal(once("x", same)[kept], same[kept])
 
 
+def loo(groups):
+    found = az.loo(arviz_compat.to_arviz(groups, {}), pointwise=True, reff=1.0)
+    return float(found.elpd_loo if arviz_compat.LEGACY else found.elpd), np.asarray(found.pareto_k)
+
+
 def test_loo_and_the_diagnostics_keep_their_values_in_half_the_bytes():
     rng = np.random.default_rng(0)
     means = rng.normal(0, 0.4, (4, 500, 60))
@@ -42,7 +47,7 @@ def test_loo_and_the_diagnostics_keep_their_values_in_half_the_bytes():
         "log_likelihood": xr.Dataset({"rating": ((*DRAWS, "report"), -1 - (means - rng.normal(size=60)) ** 2 / 2)}),
     }
     short = rounded(exact)
-    (elpd, _, k), (same_elpd, _, same_k) = (arviz_compat.loo(arviz_compat.to_arviz(x, {})) for x in (exact, short))
+    (elpd, k), (same_elpd, same_k) = loo(exact), loo(short)
     assert same_elpd == pytest.approx(elpd, abs=0.01)
     np.testing.assert_allclose(same_k, k, atol=0.005)
     np.testing.assert_allclose(*(arviz_compat.rhat(x["posterior"]["p"].values) for x in (exact, short)), atol=5e-4)
