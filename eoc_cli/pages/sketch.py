@@ -66,22 +66,18 @@ def sketch(
     onset = posterior.onset if posterior else None
     floor = _HEIGHT if onset is None and levels is None else _HEIGHT - _STRIP
     x, y = _axis(time, 0.03, 0, _WIDTH), _axis(np.concatenate([value, scale]), 0.08, floor, 0)
-
-    def points(heights: np.ndarray) -> Int[np.ndarray, "points 2"]:
-        return _points(x, time, heights)
-
     lines: dict[str, np.ndarray] = {}
     if curves is not None:
-        lines |= {"forced": points(y(curves[0])), "unforced": points(y(curves[1]))}
+        lines |= {"forced": _points(x, time, y(curves[0])), "unforced": _points(x, time, y(curves[1]))}
     if posterior:
         lines |= _median_and_band(x, y, time, posterior)
     if onset is not None:
-        lines["strip"] = points(_HEIGHT - _STRIP * onset)
+        lines["strip"] = _points(x, time, _HEIGHT - _STRIP * onset)
     elif levels is not None and len(time) > 1:
         tops = np.rint(_HEIGHT - 0.7 * _STRIP * levels[1:]).astype(int)
         lines["strip"] = np.column_stack([x(time).repeat(2)[1:-1], tops.repeat(2)])
     if "strip" in lines:
-        lines["strip"] = np.vstack([lines["strip"], points(np.full(2, _HEIGHT))[::-1]])
+        lines["strip"] = np.vstack([lines["strip"], _points(x, time, np.full(2, _HEIGHT))[::-1]])
     return render(
         "sketch.svg",
         alt=_alt(name, measure, value, finding),

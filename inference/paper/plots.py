@@ -98,14 +98,19 @@ def plot_damping(result: Result, ax: Axes) -> None:
 
 def plot_two_starts(fits: PaperFits, row: int, ax: Axes) -> None:
     """One series under its curves from the two starts."""
-    _plot_reports(fits, row, ax)
+    study = fits.study
+    time, value = (x[slice(*study.offsets[row : row + 2])] for x in (study.time, study.value))
+    plot_series(
+        time, value, time, measure=shortened(study.measures[0], 16), time_unit=study.time_unit, legend=False, ax=ax
+    )
     for fitted, style in (
         (fits.forced, {"color": FORCED, "lw": 3, "alpha": 0.6}),
         (fits.second, {"color": INK, "ls": ":"}),
     ):
         ax.plot(fits.grid[row], fitted.curves[row], label=f"p = {fitted.table['p'].iloc[row]:.3g}", **style)
-    _keep_near(ax, fits, row)
-    title(ax, shortened(labels(fits.study.series)[row]), pad=20)
+    reach = 0.4 * np.ptp(value) or 1.0  # A curve through a dozen reports may swing far between them.
+    ax.set_ylim(value.min() - reach, value.max() + reach)
+    title(ax, shortened(labels(study.series)[row]), pad=20)
     legend_above(ax)
 
 
@@ -143,18 +148,3 @@ def _view(found: np.ndarray, expected: np.ndarray | None) -> tuple[float, float]
         ends += list(np.nanquantile(expected, (0.01, 0.99)))
     low, high = min(ends, default=0.0), max(ends, default=0.0)
     return (low, high) if low < high else (low - 0.5, high + 0.5)
-
-
-def _plot_reports(fits: PaperFits, row: int, ax: Axes) -> None:
-    study = fits.study
-    time, value = (x[slice(*study.offsets[row : row + 2])] for x in (study.time, study.value))
-    plot_series(
-        time, value, time, measure=shortened(study.measures[0], 16), time_unit=study.time_unit, legend=False, ax=ax
-    )
-
-
-def _keep_near(ax: Axes, fits: PaperFits, row: int) -> None:
-    """A curve through a dozen reports may swing far between them."""
-    value = fits.study.value[slice(*fits.study.offsets[row : row + 2])]
-    reach = 0.4 * np.ptp(value) or 1.0
-    ax.set_ylim(value.min() - reach, value.max() + reach)
