@@ -1,25 +1,44 @@
-"""Work that nothing waits for until a block ends, such as saving a posterior while its figures are drawn."""
+"""Work that goes on in other threads, and shows its progress once the command waits for it."""
 
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent import futures
 from contextlib import contextmanager
+from typing import TypeVar
 
-Begin = Callable[[Callable[[], None]], None]
+from eoc_jax.progress import Progress
+
+Out = TypeVar("Out")
+Work = Callable[[Progress], Out]
+
+_GLANCE = 0.1  # Seconds. On Windows, Ctrl-C cannot break into a wait.
 
 
 @contextmanager
-def background() -> Iterator[Begin]:
-    """One job at a time, finished even if the block fails. Its error is raised by the next job, or at the end."""
-    begun: list[Future[None]] = []
+def background(at_once: int = 1) -> Iterator[Callable[[Work[Out]], Work[Out]]]:
+    """Yields what begins a job, and returns a way to wait for it. The block's end stops each job at its next step."""
+    ended = threading.Event()
 
-    def wait() -> None:
-        if begun:
-            begun.pop().result()
+    def begin(work: Work[Out]) -> Work[Out]:
+        latest = ("Starting", 0, 0)
 
-    def begin(job: Callable[[], None]) -> None:
-        wait()
-        begun.append(pool.submit(job))
+        def follow(stage: str, done: int, total: int) -> None:
+            nonlocal latest
+            if ended.is_set():
+                raise futures.CancelledError
+            latest = stage, done, total
 
-    with ThreadPoolExecutor(1) as pool:
+        def wait(progress: Progress) -> Out:
+            while not futures.wait([job], _GLANCE).done:
+                progress(*latest)
+            return job.result()
+
+        job = pool.submit(work, follow)
+        return wait
+
+    pool = futures.ThreadPoolExecutor(at_once)
+    try:
         yield begin
-    wait()
+    finally:
+        ended.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,10 +1,8 @@
 """The work behind `eoc run`, `eoc fit` and `eoc infer`, which differ only in their steps."""
 
 import argparse
-import threading
-from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Collection
+from contextlib import ExitStack
 from typing import Any
 
 from eoc_cli import options, saved
@@ -14,9 +12,8 @@ from eoc_cli.records import read_json, reporting_damage
 from eoc_cli.saved import FITS, REPORT, SERIES, STUDY, Run
 from eoc_cli.status import BAD_INPUT, DONE, NOT_CONVERGED
 from eoc_cli.terminal import note, progress_bar, say
-from eoc_jax import Fits, InputError, Study, fit
+from eoc_jax import InputError, fit
 from eoc_jax.least_squares.options import check
-from eoc_jax.progress import Progress, silent
 from eoc_jax.study import fingerprint
 
 _TABLES = {"fit": FITS, "infer": SERIES}
@@ -45,20 +42,7 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         files = _carry_over(folder, run, pooled)
         folder.claim([SUMMARY, STUDY, *(name for step, name in _TABLES.items() if step in run.options)])
         folder.claim(names[measure] for measure in pooled)
-        with _fitting(run.study, keywords.get("fit"), run.seed) as wait_for_fits, background() as begin:
-            if with_report:
-                from eoc_cli.pages import results
-
-                folder.claim(results.names(run.study))
-            for measure in pooled:
-                run.posteriors[measure], files[names[measure]] = posteriors.obtain(
-                    folder, run.study, measure, keywords["infer"], run.seed, names[measure], begin
-                )
-            if "fit" in steps:
-                run.fits = wait_for_fits()
-            if with_report:
-                with progress_bar("Report") as progress:
-                    files |= results.build(run, progress)
+        files |= _work(folder, run, keywords, pooled, with_report)
         folder.publish(files | saved.texts(run))
         if pooled:
             folder.clear_checkpoints()
@@ -71,29 +55,37 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
     return NOT_CONVERGED if "not converged" in verdicts else DONE if verdicts else BAD_INPUT
 
 
-@contextmanager
-def _fitting(study: Study, keywords: dict[str, Any] | None, seed: int) -> Iterator[Callable[[], Fits]]:
-    """Least squares, beside the block's work. What this yields waits for the fits, under a progress bar."""
-    shown: list[Progress] = [silent]
-    ended = threading.Event()
+def _work(
+    folder: Folder, run: Run, keywords: dict[str, dict[str, Any]], pooled: list[str], with_report: bool
+) -> dict[str, Content]:
+    """Fit, sample and draw side by side. Adds the results to `run`, and returns the posteriors' and report's files."""
+    names, drawn = saved.posterior_names(run.study), {}
+    files: dict[str, Content] = {}
+    with background() as begin, ExitStack() as sampling:
+        if "fit" in keywords:
+            wait_for_fits = begin(lambda progress: fit(run.study, **keywords["fit"], seed=run.seed, progress=progress))
+        if with_report:
+            from eoc_cli.pages import results
 
-    def follow(stage: str, done: int, total: int) -> None:
-        if ended.is_set():
-            raise CancelledError
-        shown[-1](stage, done, total)
+            folder.claim(results.names(run.study))
+        if pooled:
+            from eoc_cli import posteriors
 
-    def wait() -> Fits:
-        assert work is not None
-        with progress_bar("Least squares") as progress:
-            shown.append(progress)
-            return work.result()
-
-    with ThreadPoolExecutor(1) as pool:
-        work = None if keywords is None else pool.submit(fit, study, **keywords, seed=seed, progress=follow)
-        try:
-            yield wait
-        finally:
-            ended.set()
+            wanted = {names[measure]: posteriors.Wanted(measure, keywords["infer"]) for measure in pooled}
+            waits = sampling.enter_context(posteriors.obtaining(folder, run.study, wanted, run.seed))
+        for measure in pooled:
+            with progress_bar(measure) as progress:
+                run.posteriors[measure], files[names[measure]] = waits[names[measure]](progress)
+                if with_report:
+                    progress("Drawing", 0, 0)
+                    drawn[measure] = results.findings(run, measure)
+        if "fit" in keywords:
+            with progress_bar("Least squares") as progress:
+                run.fits = wait_for_fits(progress)
+        if with_report:
+            with progress_bar("Report") as progress:
+                return files | results.build(run, progress, drawn)
+        return files
 
 
 def _carry_over(folder: Folder, run: Run, pooled: list[str]) -> dict[str, Content]:

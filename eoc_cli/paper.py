@@ -47,7 +47,6 @@ def add(commands: options.Commands) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit, sample, compare, and write the page."""
     from eoc_cli import posteriors, saved
-    from eoc_cli.background import background
     from eoc_cli.folder import Content, open_folder
     from eoc_cli.pages import paper as page
     from inference.paper import settings
@@ -69,9 +68,14 @@ def run(args: argparse.Namespace) -> int:
         for measure, name in saved.posterior_names(study).items()
         if measure not in not_pooled
     }
+    wanted = {
+        name: posteriors.Wanted(measure, keywords | MODELS[model])
+        for measure, pair in names.items()
+        for model, name in pair.items()
+    }
 
     with open_folder(args.out, "paper", options.inputs(args)) as folder:
-        folder.claim([*page.names(study), *(name for pair in names.values() for name in pair.values())])
+        folder.claim([*page.names(study), *wanted])
         fits = {}
         with progress_bar("Least squares") as progress:
             for done, measure in enumerate(study.measures):
@@ -80,14 +84,12 @@ def run(args: argparse.Namespace) -> int:
                 fits[measure] = fit_as_paper(study.select(measure), search, width)
         files: dict[str, Content] = {}
         sampled = {}
-        with background() as begin:
+        with posteriors.obtaining(folder, study, wanted, args.seed) as waits:
             for measure, pair in names.items():
                 results = {}
                 for model, name in pair.items():
-                    chosen = keywords | MODELS[model]
-                    results[model], files[name] = posteriors.obtain(
-                        folder, study, measure, chosen, args.seed, name, begin
-                    )
+                    with progress_bar(measure) as progress:
+                        results[model], files[name] = waits[name](progress)
                 sampled[measure] = Posteriors(**results)
             with progress_bar("Page") as progress:
                 analyses = {measure: analyse(fits[measure], sampled.get(measure), window, times) for measure in fits}

@@ -1,5 +1,6 @@
 """The report of a run."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from eoc_jax import Study
 from eoc_jax.progress import Progress, silent
 from eoc_jax.readers import describe
 from eoc_jax.study import labels
-from inference import Result
 from inference.results.movement import movement
 from inference.results.result import curves_of
 
@@ -29,15 +29,15 @@ def names(study: Study) -> list[str]:
     return found
 
 
-def build(run: Run, progress: Progress = silent) -> dict[str, Any]:
-    """The page and its figures, as text or bytes, by file name."""
+def build(run: Run, progress: Progress = silent, drawn: Mapping[str, dict[str, Any]] = {}) -> dict[str, Any]:
+    """The page and its figures, as text or bytes, by file name. Some measures' `findings` may be `drawn` already."""
     fitted = people.least_squares(run)
     measures: list[dict[str, Any]] = []
     for number, (name, folder) in enumerate(_folders(run.study).items(), 1):
         progress(f"Drawing {name}", 0, 0)
         measure = {"name": name, "anchor": f"m{number}", "summary": None, "not_pooled": run.not_pooled.get(name)}
-        if result := run.posteriors.get(name):
-            measure |= _findings(result, folder) | {"file": posterior_names(run.study)[name]}
+        if name in run.posteriors:
+            measure |= drawn.get(name) or findings(run, name)
         measures.append(measure | {"people": people.build(run, name, fitted.get(name), folder, progress)})
     files: dict[str, Any] = {person.name: person.svg for measure in measures for person in measure["people"]}
     page = _page(run, measures, set())
@@ -47,6 +47,31 @@ def build(run: Run, progress: Progress = silent) -> dict[str, Any]:
     for figure in (figure for measure in measures for figure in measure.get("figures", {}).values()):
         files |= {figure.name: figure.svg, **figure.copies}
     return files | {REPORT: page}
+
+
+def findings(run: Run, measure: str) -> dict[str, Any]:
+    """The tables, figures and sentences that need only this measure's posterior."""
+    result = run.posteriors[measure]
+    summary, curves = result.summary(), curves_of(result)
+    found = {
+        "summary": summary,
+        "file": posterior_names(run.study)[measure],
+        "tables": (tables := summary_tables.build(result)),
+        "figures": figures.build(result, _folders(run.study)[measure]),
+        "budget": (budget := result.provenance["options"]["max_draws"]),
+        "given_up": result.provenance["sampling"]["iterations"] < budget,
+        "participants": manuscript.participants(result),
+        "reports": int(np.median(np.diff(curves.offsets))),
+    }
+    if summary["verdict"] == "not converged":
+        return found
+    moved = movement(curves)
+    tables["movement"] = summary_tables.of_movement(moved, summary)
+    return found | {
+        "shifted": moved.shifted,
+        "paragraph": manuscript.paragraph(result, moved),
+        "estimates": apa.estimates(summary),
+    }
 
 
 def _page(run: Run, measures: list[dict[str, Any]], linked: set[str]) -> str:
@@ -70,25 +95,3 @@ def _page(run: Run, measures: list[dict[str, Any]], linked: set[str]) -> str:
 
 def _folders(study: Study) -> dict[str, str]:
     return {measure: f"{FIGURES}/{stem}" for measure, stem in stems(study.measures).items()}
-
-
-def _findings(result: Result, folder: str) -> dict[str, Any]:
-    summary, curves = result.summary(), curves_of(result)
-    found = {
-        "summary": summary,
-        "tables": (tables := summary_tables.build(result)),
-        "figures": figures.build(result, folder),
-        "budget": (budget := result.provenance["options"]["max_draws"]),
-        "given_up": result.provenance["sampling"]["iterations"] < budget,
-        "participants": manuscript.participants(result),
-        "reports": int(np.median(np.diff(curves.offsets))),
-    }
-    if summary["verdict"] == "not converged":
-        return found
-    moved = movement(curves)
-    tables["movement"] = summary_tables.of_movement(moved, summary)
-    return found | {
-        "shifted": moved.shifted,
-        "paragraph": manuscript.paragraph(result, moved),
-        "estimates": apa.estimates(summary),
-    }

@@ -20,6 +20,7 @@ from inference.sampling.chains import Sweeps
 from inference.sampling.convergence import Run
 from inference.sampling.state import State
 
+_STAGE = "Weighing the model against one without forcing"
 _MOST_ROUNDS = 25  # Those beyond `ROUNDS` are made only while the verdict is in doubt.
 _MOST_ANNEALINGS = 12
 _ENOUGH = 0.2  # A relative error.
@@ -50,8 +51,8 @@ def weigh(
         draws = float(arviz_compat.ess(states.population[..., prior.index("prevalence")] @ asked, "bulk"))
         factor, unforced, log_weight = savage_dickey.estimate(own, draws), states.population, own.log_term
         if factor.error is None and run.convergence.reached:
-            progress("Weighing the model against one without forcing", 0, 0)
-            factor, unforced = against_unforced(states, asked, sweeps(), data, prior, rng)
+            progress(_STAGE, 0, 0)
+            factor, unforced = against_unforced(states, asked, sweeps(), data, prior, rng, progress)
             log_weight = np.zeros(unforced.shape[:2])
         found.append((factor, unforced, log_weight))
     (factor, unforced, log_weight), *conditions = found
@@ -60,7 +61,13 @@ def weigh(
 
 
 def against_unforced(
-    states: State, asked: np.ndarray, sampler: Sweeps, data: Data, prior: Prior, rng: np.random.Generator
+    states: State,
+    asked: np.ndarray,
+    sampler: Sweeps,
+    data: Data,
+    prior: Prior,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> tuple[BayesFactor, gains.Points]:
     """Sample the model in which these conditions are not forced. Also returns its draws of the population."""
     models = TwoModels(states, asked, sampler, data, prior, rng)
@@ -69,6 +76,7 @@ def against_unforced(
     for rounds in range(_MOST_ROUNDS):
         if _is_enough(estimate or bound, rounds):
             break
+        progress(_STAGE, 0, 0)  # A chance for the caller to stop.
         estimate = models.bridged() or estimate
         if estimate is None and len(annealed) < _MOST_ANNEALINGS:
             annealed.append(models.annealed())

@@ -4,7 +4,7 @@ import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar
 
 import jax
@@ -34,9 +34,14 @@ def working_on(device: jax.Device) -> Iterator[None]:
 
 @contextmanager
 def running_on(device: jax.Device) -> Iterator[None]:
-    """`working_on`, with LAPACK held to one thread. On matrices this small its threads only wait for each other."""
-    with working_on(device), threadpool_limits(1, user_api="blas"):
+    """`working_on`, with `one_blas_thread`."""
+    with working_on(device), one_blas_thread():
         yield
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """For the whole process. On matrices this small, LAPACK's threads only wait for each other."""
+    return threadpool_limits(1, user_api="blas")
 
 
 def in_threads(work: Callable[[Item], Out], items: Iterable[Item], devices: Sequence[jax.Device]) -> list[Out]:
@@ -76,7 +81,5 @@ def over_draws(function: Callable[..., Any], draws: Any, *shared: Any, batch: in
         rows = np.divmod(np.arange(first, first + batch) % (chains * count), count)
         return jax.device_get(function(jax.tree.map(lambda x: x[rows], draws), *shared))
 
-    # The first batch goes alone, or each thread would compile the function.
-    firsts, here = range(0, chains * count, batch), [default_device()]
-    flat = joined(in_threads(run, firsts[:1], here) + in_threads(run, firsts[1:], here))
+    flat = joined(in_threads(run, range(0, chains * count, batch), [default_device()]))
     return jax.tree.map(lambda x: x[: chains * count].reshape(chains, count, *x.shape[1:]), flat)

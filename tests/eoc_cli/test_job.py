@@ -1,12 +1,17 @@
 import errno
 import json
 import shutil
+import threading
+import time
+from concurrent.futures import CancelledError
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
 
 import inference
 from eoc_cli import job, posteriors
+from eoc_jax import simulate
 from inference.sampling import convergence
 
 
@@ -83,7 +88,7 @@ def test_an_interrupted_run_leaves_the_last_whole_and_resumes(eoc, done, tmp_pat
     before, infer = contents(out), posteriors.infer
 
     def interrupted(study, measure, **keywords):
-        if sampled:
+        if measure == "../x":
             raise KeyboardInterrupt
         return infer(study, measure, **keywords)
 
@@ -108,19 +113,72 @@ def test_an_interrupted_run_leaves_the_last_whole_and_resumes(eoc, done, tmp_pat
     assert [path.name for path in out.rglob("*.nc")] == ["a.nc"]
 
 
-@pytest.mark.parametrize("names", [["a"], ["a", "../x"]])
-def test_a_posterior_that_cannot_be_saved_fails_the_run(eoc, done, out, measures, names, monkeypatch, contents):
-    result, tried = inference.load(out / "posterior/confidence.nc"), []
+def until_stopped(progress):
+    for _ in range(6000):
+        progress("Sampling", 0, 0)
+        time.sleep(0.01)
+    pytest.fail("nothing stopped the sampler")
 
-    def full_disk(_, path):
-        tried.append(path)
+
+@pytest.mark.parametrize("names", [["a"], ["a", "../x"]])
+def test_a_posterior_that_cannot_be_saved_stops_the_run(eoc, done, out, measures, names, monkeypatch, contents):
+    result = inference.load(out / "posterior/confidence.nc")
+
+    def full_disk(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(posteriors, "infer", lambda *_, **__: result)
+    monkeypatch.setattr(
+        posteriors, "infer", lambda _, name, progress, **__: result if name == "a" else until_stopped(progress)
+    )
     monkeypatch.setattr(inference.Result, "save", full_disk)
     status, _, err = eoc("infer", *measures(*names), "--out", out)
-    assert (status, "No space left" in err, len(tried)) == (2, True, 1)
+    assert (status, "No space left" in err) == (2, True)
     assert contents(out) == contents(done.folder)
+
+
+def test_ctrl_c_stops_the_samplers_and_keeps_one_that_finished_out_of_turn(eoc, done, out, measures, monkeypatch):
+    result, finished, stopped = inference.load(out / "posterior/confidence.nc"), threading.Event(), []
+
+    def infer(_, name, progress, **__):
+        if name == "../x":
+            finished.set()
+            return result
+        try:
+            until_stopped(progress)
+        except CancelledError:
+            stopped.append(name)
+            raise
+
+    def ctrl_c(*_):
+        if finished.is_set():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(posteriors, "infer", infer)
+    monkeypatch.setattr(job, "progress_bar", lambda _: nullcontext(ctrl_c))
+    assert eoc("infer", *measures("a", "../x"), "--out", out).status == 130
+    assert stopped == ["a"]
+    assert [inference.load(path).summary() for path in out.glob(".eoc/**/*.nc")] == [result.summary()]
+
+
+def test_measures_side_by_side_give_the_files_that_they_give_in_turn(eoc, measures, tmp_path, monkeypatch, contents):
+    both, infer = threading.Barrier(2, timeout=60), posteriors.infer
+
+    def once_both_have_begun(*arguments, **keywords):
+        both.wait()
+        return infer(*arguments, **keywords)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(posteriors, "infer", once_both_have_begun)
+        assert eoc("run", *measures("a", "../x"), "--out", tmp_path / "together").status == 3
+    monkeypatch.setattr(posteriors, "at_once", lambda *_: 1)
+    assert eoc("run", *measures("a", "../x"), "--out", tmp_path / "apart").status == 3
+    assert contents(tmp_path / "together") == contents(tmp_path / "apart")
+
+
+@pytest.mark.parametrize(("people", "kernel", "expected"), [(57, "sweep", 2), (600, "sweep", 1), (57, "nuts", 1)])
+def test_a_large_measure_and_nuts_run_alone(people, kernel, expected):
+    study = simulate(people=people)[0]
+    assert posteriors.at_once(study, [posteriors.Wanted(study.measures[0], {"kernel": kernel})]) == expected
 
 
 @pytest.mark.parametrize("flags", ["--seed 1", "--onset 30", "--max-draws 200", "--scale 0 8", "--priors p.toml"])

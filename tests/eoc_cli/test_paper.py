@@ -52,13 +52,11 @@ def test_the_page_stands_alone_and_keeps_names_as_text(paper):
 
 
 def test_another_window_reuses_the_samples_and_converged_ones_are_shown(paper, eoc, tmp_path, sampled, monkeypatch):
-    obtain = posteriors.obtain
+    def as_if_converged(path, load=posteriors.load):
+        result = load(path)
+        return Result(result._groups, result._record | {"summary": result.summary() | {"verdict": "forcing"}})
 
-    def as_if_converged(*arguments):
-        result, path = obtain(*arguments)
-        return Result(result._groups, result._record | {"summary": result.summary() | {"verdict": "forcing"}}), path
-
-    monkeypatch.setattr(posteriors, "obtain", as_if_converged)
+    monkeypatch.setattr(posteriors, "load", as_if_converged)
     out = shutil.copytree(paper[1], tmp_path / "out")
     status, said, _ = eoc("paper", paper[0], *FLAGS, "--out", out, "--window", -1, 99, "--start", "p=2")
     assert status == 0 and not sampled and "undamped" in said + (out / "paper.html").read_text("utf-8")
