@@ -42,7 +42,7 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         files = _carry_over(folder, run, pooled)
         folder.claim([SUMMARY, STUDY, *(name for step, name in _TABLES.items() if step in run.options)])
         folder.claim(names[measure] for measure in pooled)
-        files |= _work(folder, run, keywords, pooled, with_report)
+        files |= _work(folder, run, keywords, {measure: names[measure] for measure in pooled}, with_report)
         folder.publish(files | saved.texts(run))
         if pooled:
             folder.clear_checkpoints()
@@ -56,10 +56,13 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
 
 
 def _work(
-    folder: Folder, run: Run, keywords: dict[str, dict[str, Any]], pooled: list[str], with_report: bool
+    folder: Folder, run: Run, keywords: dict[str, dict[str, Any]], pooled: dict[str, str], with_report: bool
 ) -> dict[str, Content]:
-    """Fit, sample and draw side by side. Adds the results to `run`, and returns the posteriors' and report's files."""
-    names, drawn = saved.posterior_names(run.study), {}
+    """Fit, sample and draw side by side. Adds the results to `run`, and returns the posteriors' and report's files.
+
+    `pooled` names the file of each measure to sample.
+    """
+    drawn = {}
     files: dict[str, Content] = {}
     with background() as begin, ExitStack() as sampling:
         if "fit" in keywords:
@@ -71,11 +74,11 @@ def _work(
         if pooled:
             from eoc_cli import posteriors
 
-            wanted = {names[measure]: posteriors.Wanted(measure, keywords["infer"]) for measure in pooled}
+            wanted = {name: posteriors.Wanted(measure, keywords["infer"]) for measure, name in pooled.items()}
             waits = sampling.enter_context(posteriors.obtaining(folder, run.study, wanted, run.seed))
-        for measure in pooled:
+        for measure, name in pooled.items():
             with progress_bar(measure) as progress:
-                run.posteriors[measure], files[names[measure]] = waits[names[measure]](progress)
+                run.posteriors[measure], files[name] = waits[name](progress)
                 if with_report:
                     progress("Drawing", 0, 0)
                     drawn[measure] = results.findings(run, measure)

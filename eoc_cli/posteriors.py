@@ -88,7 +88,7 @@ def obtaining(
             return lambda _: finished
         return begin(partial(sample, asked, checkpoint))
 
-    # Else the first sampler to end would give BLAS its threads back under the other.
+    # Only the thread that set the limit can lift it, so that must be one that outlasts both samplers.
     with one_blas_thread(), ThreadPoolExecutor(1) as saver, background(at_once(study, wanted.values())) as begin:
         yield {name: obtain(name, asked) for name, asked in wanted.items()}
     for save in saves:

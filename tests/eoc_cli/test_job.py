@@ -8,6 +8,7 @@ from contextlib import nullcontext
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import inference
 from eoc_cli import job, posteriors
@@ -122,9 +123,10 @@ def until_stopped(progress):
 
 @pytest.mark.parametrize("names", [["a"], ["a", "../x"]])
 def test_a_posterior_that_cannot_be_saved_stops_the_run(eoc, done, out, measures, names, monkeypatch, contents):
-    result = inference.load(out / "posterior/confidence.nc")
+    result, tried = inference.load(out / "posterior/confidence.nc"), []
 
-    def full_disk(*_):
+    def full_disk(_, path):
+        tried.append(path)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(
@@ -132,8 +134,25 @@ def test_a_posterior_that_cannot_be_saved_stops_the_run(eoc, done, out, measures
     )
     monkeypatch.setattr(inference.Result, "save", full_disk)
     status, _, err = eoc("infer", *measures(*names), "--out", out)
-    assert (status, "No space left" in err) == (2, True)
+    assert (status, "No space left" in err, len(tried)) == (2, True, 1)
     assert contents(out) == contents(done.folder)
+
+
+def test_one_limit_on_blas_covers_all_the_samplers_and_is_then_lifted(eoc, out, measures, monkeypatch):
+    result, seen = inference.load(out / "posterior/confidence.nc"), []
+
+    def blas_threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    def infer(*_, **__):
+        seen.append(blas_threads())
+        return result
+
+    monkeypatch.setattr(posteriors, "infer", infer)
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        eoc("infer", *measures("a", "../x"), "--out", out)
+        assert (seen, blas_threads()) == ([{1}, {1}], before)
 
 
 def test_ctrl_c_stops_the_samplers_and_keeps_one_that_finished_out_of_turn(eoc, done, out, measures, monkeypatch):
