@@ -37,12 +37,11 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         raise InputError("\n".join(run.not_pooled.values()))
 
     with open_folder(args.out, "run", options.inputs(args)) as folder:
-        names = saved.posterior_names(run.study)
         with_report = "report" in steps or REPORT in folder.files
         files = _carry_over(folder, run, pooled)
         folder.claim([SUMMARY, STUDY, *(name for step, name in _TABLES.items() if step in run.options)])
-        folder.claim(names[measure] for measure in pooled)
-        files |= _work(folder, run, keywords, {measure: names[measure] for measure in pooled}, with_report)
+        folder.claim(run.file_of[measure] for measure in pooled)
+        files |= _work(folder, run, keywords, pooled, with_report)
         folder.publish(files | saved.texts(run))
         if pooled:
             folder.clear_checkpoints()
@@ -56,12 +55,9 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
 
 
 def _work(
-    folder: Folder, run: Run, keywords: dict[str, dict[str, Any]], pooled: dict[str, str], with_report: bool
+    folder: Folder, run: Run, keywords: dict[str, dict[str, Any]], pooled: list[str], with_report: bool
 ) -> dict[str, Content]:
-    """Fit, sample and draw side by side. Adds the results to `run`, and returns the posteriors' and report's files.
-
-    `pooled` names the file of each measure to sample.
-    """
+    """Fit, sample and draw side by side. Adds the results to `run`, and returns the posteriors' and report's files."""
     drawn = {}
     files: dict[str, Content] = {}
     with background() as begin, ExitStack() as sampling:
@@ -74,10 +70,11 @@ def _work(
         if pooled:
             from eoc_cli import posteriors
 
-            wanted = {name: posteriors.Wanted(measure, keywords["infer"]) for measure, name in pooled.items()}
+            wanted = {run.file_of[measure]: posteriors.Wanted(measure, keywords["infer"]) for measure in pooled}
             waits = sampling.enter_context(posteriors.obtaining(folder, run.study, wanted, run.seed))
-        for measure, name in pooled.items():
+        for measure in pooled:
             with progress_bar(measure) as progress:
+                name = run.file_of[measure]
                 run.posteriors[measure], files[name] = waits[name](progress)
                 if with_report:
                     progress("Drawing", 0, 0)
@@ -112,8 +109,7 @@ def _carry_over(folder: Folder, run: Run, pooled: list[str]) -> dict[str, Conten
         )
     if folder.files and not (same and earlier["options"].items() <= run.options.items()):
         note(f"{folder.path} holds the results of another run. They will be replaced when this one finishes.")
-    names = saved.posterior_names(run.study)
-    return {names[measure]: folder.path / names[measure] for measure in run.posteriors}
+    return {run.file_of[measure]: folder.path / run.file_of[measure] for measure in run.posteriors}
 
 
 def _conclude(run: Run, steps: Collection[str]) -> None:

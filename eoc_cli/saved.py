@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,11 @@ class Run:
     posteriors: dict[str, "Result"] = field(default_factory=dict)
     not_pooled: dict[str, str] = field(default_factory=dict)
 
+    @cached_property
+    def file_of(self) -> dict[str, str]:
+        """The name of each measure's posterior, whether or not it has one yet."""
+        return posterior_names(self.study)
+
 
 def posterior_names(study: Study) -> dict[str, str]:
     """Each measure's file."""
@@ -63,7 +69,6 @@ def texts(run: Run) -> dict[str, str]:
         files[FITS] = csv_text(run.fits.to_frame())
     if "infer" in run.options:
         files[SERIES] = csv_text(series_table(run))
-    names = posterior_names(run.study)
     summary = {
         "versions": run.versions,
         "seed": run.seed,
@@ -71,7 +76,7 @@ def texts(run: Run) -> dict[str, str]:
         "data_hash": fingerprint(run.study),
         "simulated": bool(run.study.reading.get("simulated")),
         "measures": {
-            measure: {**result.summary(), "sampling": result.provenance["sampling"], "file": names[measure]}
+            measure: {**result.summary(), "sampling": result.provenance["sampling"], "file": run.file_of[measure]}
             for measure, result in run.posteriors.items()
         },
         "not_pooled": run.not_pooled,

@@ -8,7 +8,7 @@ import numpy as np
 from eoc_cli.filenames import stems
 from eoc_cli.pages import apa, figures, manuscript, methods, people, summary_tables
 from eoc_cli.pages.page import render
-from eoc_cli.saved import REPORT, Run, posterior_names
+from eoc_cli.saved import REPORT, Run
 from eoc_jax import Study
 from eoc_jax.progress import Progress, silent
 from eoc_jax.readers import describe
@@ -55,7 +55,7 @@ def findings(run: Run, measure: str) -> dict[str, Any]:
     summary, curves = result.summary(), curves_of(result)
     found = {
         "summary": summary,
-        "file": posterior_names(run.study)[measure],
+        "file": run.file_of[measure],
         "tables": (tables := summary_tables.build(result)),
         "figures": figures.build(result, _folders(run.study)[measure]),
         "budget": (budget := result.provenance["options"]["max_draws"]),
