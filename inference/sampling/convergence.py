@@ -119,6 +119,7 @@ def _thin(batches: list[Draw], which: np.ndarray) -> list[Draw]:
     """Keep these draws, counted through all the batches. It works in place, since they fill most of the memory."""
     for number, batch in enumerate(batches):
         count = jax.tree.leaves(batch)[0].shape[1]
-        batches[number] = jax.tree.map(itemgetter(np.s_[:, which[which < count]]), batch)
+        if len(own := which[which < count]) < count:
+            batches[number] = jax.tree.map(itemgetter(np.s_[:, own]), batch)
         which = which[which >= count] - count
     return batches

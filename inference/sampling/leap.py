@@ -29,6 +29,7 @@ _TRAITS = names("trait")
 _CLEAR = 2.0  # A mean counts where it lies this many standard errors from everyone's.
 _DRAWS_FOR_ONE = 2  # Successive draws are worth about half as many independent ones.
 _MOST_DRAWS = 2000
+_WILDEST = float(np.finfo(np.float16).max) ** 2
 
 
 class Adapted(NamedTuple):
@@ -64,8 +65,10 @@ def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], w
 
     traits = {name: states.own[name] for name in _TRAITS}
     # What the wildness is expected to be, but for a factor. Its own draws are too noisy to show most differences.
-    wildness = DEGREES_OF_FREEDOM + np.nan_to_num(errors).astype(np.float32) ** 2
-    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, np.log(wildness)))
+    wildness = DEGREES_OF_FREEDOM + errors.astype(np.float32) ** 2
+    # An error may be NaN, or too large for half precision.
+    wildness = np.fmin(np.fmax(wildness, DEGREES_OF_FREEDOM, out=wildness), _WILDEST, out=wildness)
+    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, np.log(wildness, out=wildness)))
     return found._replace(population=found.population * ~walk.moved[:, None])
 
 
