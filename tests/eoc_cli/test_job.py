@@ -150,7 +150,8 @@ def test_one_limit_on_blas_covers_all_the_samplers_and_is_then_lifted(eoc, out, 
 
     monkeypatch.setattr(posteriors, "infer", infer)
     with threadpool_limits(2, "blas"):
-        before = blas_threads()
+        if not (before := blas_threads()):
+            pytest.skip("threadpoolctl sees no BLAS here, as with Apple's Accelerate")
         eoc("infer", *measures("a", "../x"), "--out", out)
         assert (seen, blas_threads()) == ([{1}, {1}], before)
 
