@@ -66,7 +66,7 @@ def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], w
     traits = {name: states.own[name] for name in _TRAITS}
     # What the wildness is expected to be, but for a factor. Its own draws are too noisy to show most differences.
     wildness = DEGREES_OF_FREEDOM + errors.astype(np.float32) ** 2
-    # An error may be NaN, or too large for half precision.
+    # An error may be NaN, or too large for half precision. `nan_to_num` does the same, far more slowly.
     wildness = np.fmin(np.fmax(wildness, DEGREES_OF_FREEDOM, out=wildness), _WILDEST, out=wildness)
     found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, np.log(wildness, out=wildness)))
     return found._replace(population=found.population * ~walk.moved[:, None])
