@@ -14,6 +14,7 @@ from inference.model.data import USED
 from inference.results.storage import study_group
 
 REPORTS, ONSET, END, RATE, DROP, NOISE, SHIFT = 16, 6.5, 12.5, 1.5, 2.0, 0.4, 1.5
+PERIOD, DAMPING, SMALLEST = 5.0, 0.1, 0.5
 KINDS = {"praise": -1.0, "pressure": 3.0}
 DRAWS = {"chain": np.arange(2), "draw": np.arange(50)}
 
@@ -34,15 +35,26 @@ def changed(result, draws=None, **summary):
     return Result(groups, result.provenance | {"summary": result.summary() | summary})
 
 
+def response(since, drop, kick):
+    """To a forcing that stays on."""
+    since, frequency, slowed = np.maximum(since, 0), 2 * np.pi / PERIOD, np.sqrt(1 - DAMPING**2)
+    swing = np.exp(-DAMPING * frequency * since) * np.sin(slowed * frequency * since) / slowed
+    return kick * swing - drop * (1 - np.exp(-RATE * since))
+
+
 @cache
-def ratings(people=12, conditions=(), kinds=False, same_times=True, level=5.0):
-    """A row a report, with the parts of its rating. Two in three people are forced, in the first condition only."""
+def ratings(people=12, conditions=(), kinds=False, same_times=True, level=5.0, drop=DROP, kick=0.0, spread=0.0):
+    """A row a report, with the parts of its rating. Two in three people are forced, in the first condition only.
+
+    Their onsets lie up to `spread` on either side of `ONSET`.
+    """
     rng, rows = np.random.default_rng(0), []
     for condition in conditions or [None]:
         for person in range(people):
             time = np.arange(1.0, REPORTS + 1) + rng.uniform(-0.45, 0.45, REPORTS) * (not same_times)
             kind = np.array(["none", "praise", "none", "pressure"])[(np.arange(REPORTS) + person % 2) // 3 % 4]
-            push = -DROP * (np.exp(-RATE * np.maximum(time - END, 0)) - np.exp(-RATE * np.maximum(time - ONSET, 0)))
+            onset = ONSET + spread * (2 * (person * 0.618 % 1) - 1)
+            push = response(time - onset, drop, kick) - response(time - END, drop, kick)
             for index in range(1, REPORTS) if kinds else ():
                 goal = -KINDS.get(kind[index], 0)
                 push[index] = goal + (push[index - 1] - goal) * np.exp(-RATE * (time[index] - time[index - 1]))
@@ -56,25 +68,27 @@ def ratings(people=12, conditions=(), kinds=False, same_times=True, level=5.0):
             value = np.clip(sum(parts.values()) + rng.normal(0, NOISE, REPORTS), 0, 10)
             names = {"participant": f"P{person + 1:02}", "measure": "confidence"}
             names |= {"condition": condition} if conditions else {}
-            rows.append(pd.DataFrame(names | parts | {"time": time, "value": value, "forced": forced, "kind": kind}))
+            truth = {"forced": forced, "kind": kind, "onset": onset}
+            rows.append(pd.DataFrame(names | parts | {"time": time, "value": value} | truth))
     return pd.concat(rows, ignore_index=True)
 
 
 def made_up(verdict="forcing", **design):
-    """The result for `ratings(**design)`. Conditions must be in alphabetical order."""
+    """Of `ratings(**design)`, as models before version 11 gave it. Conditions must be in alphabetical order."""
     table, rng = ratings(**design), np.random.default_rng(1)
     conditions, kinds = design.get("conditions", ()), design.get("kinds", False)
     schedule = {"schedule": "kind", "baseline": "none"} if kinds else {}
     study = from_reports(table, time_unit="min", stated_scales={"confidence": (0, 10)}, **schedule)
     study = replace(study, reading=_saved().study.reading)
-    truth, drop = table.iloc[::REPORTS], np.mean([*KINDS.values()]) if kinds else DROP
+    truth, drop = table.iloc[::REPORTS], np.mean([*KINDS.values()]) if kinds else design.get("drop", DROP)
 
     def drawn(centre, spread, axis=None):
         return (*DRAWS, *[axis] * bool(axis)), centre + spread * rng.normal(size=(2, 50, *np.shape(centre)))
 
     population = {"prevalence": (0.66, 0.08), "p": (drop, 0.1), "m": (ONSET, 0.2), "n": (END, 0.3)}
-    own = {"p": drop, "displacement": drop, "m": ONSET, "n": END, "alpha": 1, "beta": 2, "beta1": RATE, "noise": NOISE}
-    own |= dict.fromkeys(("start", "swing", "slope", "kick", "trend", "drift"), 0) | {"forced": truth["forced"]}
+    own = {"p": drop, "displacement": drop, "m": truth["onset"], "n": END, "beta1": RATE, "noise": NOISE}
+    own |= {"alpha": DAMPING * 2 * np.pi / PERIOD, "beta": (2 * np.pi / PERIOD) ** 2, "kick": design.get("kick", 0)}
+    own |= dict.fromkeys(("start", "swing", "slope", "trend", "drift"), 0) | {"forced": truth["forced"]}
     posterior = {name: drawn(np.full(len(study), x, float), 0, "participant") for name, x in own.items()}
     posterior["equilibrium"] = drawn(truth["own"].to_numpy(), 0.1, "participant")
     chance = np.where(truth["forced"], 0.98, 0.06) - 0.05 * rng.uniform(size=len(study))
@@ -119,6 +133,33 @@ def made_up(verdict="forcing", **design):
         found = {"kinds": {kind: around(p, 0.3) for kind, p in KINDS.items()}, "differences": [gap]}
         summary |= {"schedule": {"column": "kind", "baseline": "none", **found}, "known": ["m", "n"]}
     return Result(groups, _saved().provenance | {"summary": summary})
+
+
+def current(verdict="forcing", **design):
+    """The same with a kick and a spread of onsets, as the present model gives it."""
+    old, rng = made_up(verdict, **design), np.random.default_rng(2)
+    summary, kick, sd = old.summary(), design.get("kick", 0.0), design.get("spread", 0.0) / np.sqrt(3)
+    swung = {"kick": around(kick, 0.2), "prob_oscillation": float(kick != 0), "oscillation": "yes" if kick else "no"}
+    shape = "drop" if not kick else "both" if design.get("drop", DROP) else "swing"
+    summary |= swung | {"shapes": {name: float(name == shape) for name in ("drop", "swing", "both")}, "misfit": []}
+    summary |= {"period": around(PERIOD, 0.5), "damping_ratio": around(DAMPING, 0.05), "smallest_p": SMALLEST}
+    if "schedule" in summary:
+        summary["schedule"]["kicks"] = dict.fromkeys(KINDS, swung["kick"])
+    else:
+        summary["onset_sd"] = around(sd, 0.4) if sd else {"median": 0.1, "low": 0.0, "high": 0.3}
+        summary |= {"prob_own_times": float(sd > 0), "timing": "own times" if sd else "together"}
+    for condition in summary.get("conditions", {}).values():
+        condition |= swung
+    for pair in summary.get("differences", []):
+        pair["kick"] = around(0.5, 0.25, prob_positive=0.97)
+
+    normal = xr.DataArray(rng.normal(size=(2, 50)), DRAWS)
+    after = {"kick_pop": kick + 0.1 * normal, "onset_sd": abs(sd + 0.2 * normal)}
+    before = {"kick_pop": 1.5 * normal * (normal["draw"] % 2), "onset_sd": 2 * abs(normal) * (normal["draw"] % 2)}
+    groups = old._groups | {"posterior": old._groups["posterior"].assign(after)}
+    groups["prior"] = groups["prior"].assign(before)
+    versions = old.provenance["versions"] | {"model": "11"}
+    return Result(groups, old.provenance | {"summary": summary, "versions": versions})
 
 
 COVARIATES = {

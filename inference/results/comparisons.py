@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from inference.results import swing, timing
 from inference.results.wording import (
     Interval,
     bayes_factor,
-    changed,
     excludes_zero,
     listed,
     moment,
@@ -63,6 +63,12 @@ def unproven(summary: Entries, among: Iterable[str] | None = None) -> list[str]:
     return [name for name in among or summary.get("conditions", {}) if verdict_in(summary, name) != "forcing"]
 
 
+def compares_kicks(summary: Entries, pair: Entries) -> bool:
+    """Whether both conditions of one of the `differences` were forced, and either of them swings."""
+    both = pair["first"], pair["second"]
+    return not unproven(summary, both) and any(summary["conditions"][x].get("oscillation") == "yes" for x in both)
+
+
 def rises(summary: Entries) -> bool:
     """Whether every forcing that was found is a rise, so that it is plainer to speak of one."""
     forced = [x for name, x in summary.get("conditions", {}).items() if verdict_in(summary, name) == "forcing"]
@@ -81,6 +87,8 @@ def about_conditions(summary: Entries) -> list[str]:
     """Each condition's verdict, how they differ, and whether they hold the same people."""
     conditions = summary.get("conditions", {})
     told = [_condition(summary, name) for name in conditions] if judges_conditions(summary) else []
+    if told and not swing.of_kinds(summary) and len(unproven(summary)) < len(conditions):
+        told += swing.about_rhythm(summary)
     if summary["verdict"] == "forcing":
         told += _pairs([_difference(summary, pair) for pair in summary.get("differences", [])])
     elif any(verdict_in(summary, name) == "forcing" for name in conditions):
@@ -98,10 +106,13 @@ def about_kinds(summary: Entries) -> list[str]:
     """What each named kind of a schedule did, and how the kinds differ."""
     schedule = summary.get("schedule", {})
     told = [
-        f"Compared with {schedule['baseline']}, {kind} {changed(p)}." for kind, p in schedule.get("kinds", {}).items()
+        " ".join(
+            [f"Compared with {schedule['baseline']}, {kind} {swing.shifted(x)}.", *swing.about_kick(x, summary, "it")]
+        )
+        for kind, x in swing.of_kinds(summary).items()
     ]
     gaps = [f"{_gap(x['first'], x['second'], 'under', x['p'])}." for x in schedule.get("differences", [])]
-    return told + _pairs(gaps)
+    return told + swing.about_rhythm(summary) + _pairs(gaps)
 
 
 def about_covariates(summary: Entries) -> list[str]:
@@ -123,12 +134,14 @@ def _condition(summary: Entries, name: str) -> str:
     told = f"Condition {name}: {verdict} (Bayes factor {bayes_factor(found)})."
     if verdict != "forcing":
         return told
-    told += f" In {share(found['prevalence'])} of people it {changed(found['p'])}{per_level(summary)}"
+    told += f" In {share(found['prevalence'])} of people it {swing.shifted(found)}{per_level(summary)}"
     if "m" not in summary["known"]:
-        told += f", from about {moment(found['m'], summary['time_unit'])}"
+        told += f", {'on average ' * timing.may_differ(summary)}from about {moment(found['m'], summary['time_unit'])}"
     if "n" not in summary["known"] and found["n"]["high"] <= summary["last_report"]:
         told += f" to about {moment(found['n'], summary['time_unit'])}"
-    return f"{told}."
+    # Opposite kicks of two kinds would cancel in a condition's.
+    kick = [] if swing.of_kinds(summary) else swing.about_kick(found, summary, "it", per_level(summary))
+    return " ".join([f"{told}.", *kick])
 
 
 def _difference(summary: Entries, pair: Entries) -> str:
@@ -138,7 +151,10 @@ def _difference(summary: Entries, pair: Entries) -> str:
     if doubtful := unproven(summary, (first, second)):
         return f"{gap}, supposing that there is a forcing in {listed(doubtful)}."
     prevalence = with_interval(scaled(pair["prevalence"], 100), "percentage points")
-    return f"The prevalence in {first} less that in {second} is {prevalence}. {gap}."
+    told = f"The prevalence in {first} less that in {second} is {prevalence}. {gap}."
+    if compares_kicks(summary, pair):
+        told += f" The kick in {first} less that in {second} is {with_interval(pair['kick'], 'points')}."
+    return told
 
 
 def _gap(first: str, second: str, preposition: str, drop: Interval) -> str:

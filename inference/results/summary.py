@@ -4,12 +4,14 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
-from inference.results import comparisons
+from inference.results import comparisons, swing, timing
 from inference.results.limit import Limit
-from inference.results.wording import bayes_factor, changed, moment, number, percent, rounded_up, share
+from inference.results.wording import bayes_factor, changed, number, percent, rounded_up, share, with_interval
 
 # Earlier releases gave these cautions under any verdict, and their saved results still hold them.
 _ABOUT_TIMING = ("The data say little about the", "An end (n) after the last report", "both sides of the onset")
+# They also gave this one where the Bayes factor was only a bound, from which it cannot be computed.
+_ABOUT_OTHER_PRIORS = "The verdict depends on the priors"
 
 
 class Summary(dict[str, Any]):
@@ -37,7 +39,8 @@ class Summary(dict[str, Any]):
 
     def cautions(self) -> list[dict[str, str]]:
         """The `warnings` that bear on this verdict."""
-        idle = () if self["verdict"] == "forcing" else _ABOUT_TIMING
+        idle = [] if self["verdict"] == "forcing" else [*_ABOUT_TIMING]
+        idle += [_ABOUT_OTHER_PRIORS] * bool(self.get("bayes_factor_is_lower_bound"))
         moot = ("priors", "fit") if self["verdict"] == "not converged" else ("other parameters",)
         return [x for x in self["warnings"] if x["about"] not in moot and not any(words in x["text"] for words in idle)]
 
@@ -45,6 +48,23 @@ class Summary(dict[str, Any]):
         """The readings of a forcing, where there are several. Conditions and kinds are told apart by themselves."""
         found = [] if "conditions" in self or self.kinds else self.get("readings", [])
         return found if len(found) > 1 and self["verdict"] == "forcing" else []
+
+    @property
+    def other_priors(self) -> list[dict[str, Any]]:
+        """The verdicts under other priors. None follows from a Bayes factor that is only a bound."""
+        return [] if self["bayes_factor_is_lower_bound"] else self["other_priors"]
+
+    @property
+    def misfit(self) -> str:
+        """Where a check that the answer rests on has failed, such as `in one respect: they swing more`."""
+        if self["verdict"] == "not converged" or not (phrases := self.get("misfit")):
+            return ""
+        return f"in {'one respect' if len(phrases) == 1 else f'{len(phrases)} respects'}: {'; '.join(phrases)}"
+
+    @property
+    def in_doubt(self) -> str:
+        """What a `misfit` makes unreliable."""
+        return "the shape, size and timing of the forcing" if self["verdict"] == "forcing" else "this verdict"
 
     @property
     def kinds(self) -> dict[str, Any]:
@@ -79,7 +99,11 @@ class Summary(dict[str, Any]):
             ),
         }[self["verdict"]][column is not None]
         factor = f"Bayes factor {bayes_factor(self)}; above 10 means forcing, below 1/3 none"
-        return f"{self['measure']}: {opening} ({factor})."
+        told = f"{self['measure']}: {opening} ({factor})"
+        if self.misfit:
+            told += f", but {self.in_doubt} should not be relied on, because the model does not fit the ratings "
+            told += self.misfit
+        return f"{told}."
 
     def _who(self) -> str:
         count, named = self["people_forced"], self["people_probably_forced"]
@@ -97,45 +121,36 @@ class Summary(dict[str, Any]):
         if self.kinds:
             return comparisons.about_kinds(self)
         if comparisons.judges_conditions(self):
-            return self._when(self) if "m" in self["known"] else []
+            return timing.about_times(self, self) if "m" in self["known"] else timing.about_spread(self)
+        kick = swing.about_kick(self, self, "the forcing", self.per_level)
+        rest = [*swing.about_rhythm(self), *swing.about_shapes(self)]
         if rivals := self.rivals():
-            told = [
-                " ".join([f"With probability {percent(x['probability'])}, it {changed(x['p'])}.", *self._when(x)])
-                for x in rivals
+            return [
+                f"The data leave {len(rivals)} readings of what happened.",
+                *map(self._reading, rivals),
+                *timing.about_spread(self),
+                *([] if swing.all_swing(rivals, self) else kick),
+                *rest,
             ]
-            return [f"The data leave {len(told)} readings of what happened.", *told]
+        return [*timing.about_times(self, self), *timing.about_spread(self), self._shift(), *kick, *rest]
+
+    def _reading(self, reading: Mapping[str, Any]) -> str:
+        told = [f"With probability {percent(reading['probability'])}, it {swing.shifted(reading)}."]
+        if swing.verdict_of(reading, self) == "yes":
+            told += swing.about_kick(reading, self, "it", self.per_level)
+        return " ".join([*told, *timing.about_times(reading, self)])
+
+    def _shift(self) -> str:
+        if swing.shift_is_open(self):
+            drop = with_interval(self["p"], "points")
+            return f"No lasting shift in the equilibrium is established: the drop is {drop}{self.per_level}."
         side, chance = (
             ("lowers", self["prob_lowers"]) if self["p"]["median"] >= 0 else ("raises", 1 - self["prob_lowers"])
         )
-        return [
-            *self._when(self),
-            f"It {changed(self['p'])}{self.per_level}. "
-            f"The probability that forcing {side} the equilibrium is {percent(chance)}.",
-        ]
-
-    def _when(self, reading: Mapping[str, Any]) -> list[str]:
-        if "schedule" in self:
-            return []
-        unit, m, n = self["time_unit"], reading["m"], reading["n"]
-        if "m" in self["known"]:
-            start = f"Its onset was given as {m['median']:.6g} {unit}".rstrip()
-        else:
-            start = f"It began at about {moment(m, unit)}"
-        if "n" in self["known"]:
-            end = (
-                "It was stated not to end" if n["median"] is None else f"Its end was given as {n['median']:.6g} {unit}"
-            )
-        elif reading["prob_still_on"] > 0.5:
-            end = f"It was probably still on at the last report (probability {percent(reading['prob_still_on'])})"
-        elif reading["prob_still_on"] < 0.025:
-            end = f"It ended at about {moment(n, unit)}"
-        else:
-            median, low = (number(n[key], 2 * (n["median"] - n["low"])) for key in ("median", "low"))
-            end = (
-                f"It probably ended at about {f'{median} {unit}' if unit else f'time {median}'} (not before {low}); "
-                f"the probability that it was still on at the last report is {percent(reading['prob_still_on'])}"
-            )
-        return [f"{start}. {end.rstrip()}."]
+        return (
+            f"{'The forcing' if 'timing' in self else 'It'} {changed(self['p'])}{self.per_level}. "
+            f"The probability that forcing {side} the equilibrium is {percent(chance)}."
+        )
 
     def _ruled_out(self) -> list[str]:
         if self.limit is None:

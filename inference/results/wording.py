@@ -31,6 +31,12 @@ def with_interval(found: Interval, unit: str = "") -> str:
     return f"{median} {unit} ({low} to {high})" if unit else f"{median} ({low} to {high})"
 
 
+def in_brackets(found: Interval, unit: str = "") -> str:
+    """Such as `2.1 points, 1.4 to 2.9`, for a place that is in brackets already."""
+    median, low, high = numbers(found)
+    return f"{f'{median} {unit}'.rstrip()}, {low} to {high}"
+
+
 def share(found: Interval) -> str:
     """Such as `62% (40% to 81%)`."""
     return "{median:.0%} ({low:.0%} to {high:.0%})".format(**found)
