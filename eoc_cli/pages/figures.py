@@ -9,14 +9,17 @@ from matplotlib.figure import Figure as Canvas
 from eoc_cli.pages.page import Figure, draw
 from inference import Result, plots
 from inference.plots.checks import PARETO_K_LIMIT
-from inference.plots.common import forest_height
+from inference.plots.common import forest_height, variables_in
 from inference.plots.everyone import everyone_size
 from inference.plots.overview import overview_size
+from inference.results.alignment import people_to_align
 from inference.results.comparisons import effects, verdict_in
 from inference.results.course import shares_times
 from inference.results.result import curves_of
 from inference.results.summary import Summary
+from inference.results.swing import swings
 from inference.results.tables import LIKELY, UNLIKELY
+from inference.results.timing import may_differ
 from inference.results.wording import listed
 
 _FOR_PRINT = ("pdf", "png")
@@ -24,14 +27,21 @@ _FINDINGS = ("overview", "everyone", "population", "forest", "groups", "conditio
 _CHECKS = ("predictive-time", "predictive-ratings", "pareto-k", "traces")
 FILES = (*(f"{name}.svg" for name in (*_FINDINGS, *_CHECKS)), *(f"overview.{suffix}" for suffix in _FOR_PRINT))
 _WIDTH = 4.8
-_WORDS = {"prevalence": "the share of people forced", "p": "the drop", "m": "the onset", "n": "the end"}
+_WORDS = {
+    "prevalence": "the share of people forced",
+    "p": "the drop",
+    "m": "the onset",
+    "n": "the end",
+    "kick": "the kick",
+    "onset_sd": "the standard deviation of the onsets",
+}
 
 
 def build(result: Result, folder: str) -> dict[str, Figure]:
     """The figures that this result has, by the stems of their `FILES`."""
     summary = result.summary()
     forcing, converged = summary["verdict"] == "forcing", summary["verdict"] != "not converged"
-    estimated = [name for name in _WORDS if name not in summary["known"]]
+    estimated = [name for name in variables_in(summary) if name not in summary["known"]]
     figures = {}
 
     def add(
@@ -70,7 +80,7 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
         "overview",
         plots.plot_overview,
         [()],
-        overview_size(summary),
+        overview_size(result),
         "everyone's ratings over time, with their mean" + " and the fitted mean" * converged,
         _overview_caption(result, summary),
         _FOR_PRINT,
@@ -83,7 +93,9 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
         "a heat map of each person's ratings over time",
         f"A row a person{' and condition' * (summary.counted == 'series')}"
         f"{', the most probably forced first' * converged}. Blue is lower than their mean over the first quarter of "
-        "their reports, and red is higher. Grey is a time with no report near it.",
+        "their reports, and red is higher. Grey is a time with no report near it."
+        + " A black mark is the estimated onset of a person who was probably forced."
+        * bool(people_to_align(result)),
     )
     add(
         "population",
@@ -92,8 +104,11 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
         2.1,
         f"prior and posterior densities of {_listed(estimated)}",
         "What was expected before the data (the prior), and what is believed after them (the posterior). "
-        "Where the two are alike, the data have said little.",
+        "Where the two are alike, the data have said little."
+        + " A narrow peak of the prior at 0 may run off the top."
+        * ("kick" in summary),
     )
+    kick = ", and then their kick," * swings(summary)
     add(
         "forest",
         plots.plot_forest,
@@ -101,11 +116,12 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
         forest_height(summary["people"]),
         f"each person's probability of forcing; {summary['people_probably_forced']} are above {LIKELY:.0%}",
         f"Each person's probability of forcing. The dotted lines are at {UNLIKELY:.0%} and {LIKELY:.0%}."
-        + forcing * " Beside it is their drop if forced, with its 95% interval; grey where forcing is below 50%.",
+        + forcing
+        * f" Beside it is their drop{kick} if forced, with its 95% interval; grey where forcing is below 50%.",
     )
     for level, plot, names in (
         ("group", plots.plot_groups, ("prevalence", "m")),
-        ("condition", plots.plot_conditions, estimated),
+        ("condition", plots.plot_conditions, [name for name in estimated if name != "onset_sd"]),
     ):
         if count := len(summary.get(f"{level}s", ())):
             shown = [name for name in names if name in (estimated if forcing else ["prevalence"])]
@@ -170,8 +186,18 @@ def _overview_caption(result: Result, summary: Summary) -> str:
         told.append("The solid line is the fitted mean, with its 95% credible band.")
     if any(verdict_in(summary, name) == "forcing" for name in summary.get("conditions", [None])):
         told.append("The dashed line is the course that it would have taken without the forcing.")
-        if times := [_WORDS[name] for name in "mn" if name not in summary["known"]]:
+        words = {"m": "the average onset", "n": "the typical end"} if may_differ(summary) else _WORDS
+        if times := [words[name] for name in "mn" if name not in summary["known"]]:
             told.append(f"Beneath is the posterior of {' and of '.join(times)}, as far as it lies within the study.")
+        if may_differ(summary):
+            told.append("The light blue hill shows how people's own onsets are spread.")
+    if people_to_align(result):
+        told.append(
+            f"Aligned: the ratings of people with a probability of forcing above {LIKELY:.0%}, less their own course "
+            "without the forcing, against the time since their own onset. Dots are means in bins of time, and the line "
+            "is the model's response. The onsets are estimated from these same ratings, which sharpens noise too, so "
+            "this illustrates the response and is no further evidence of it."
+        )
     if "schedule" in summary:
         height = "share of people under each kind" if summary.kinds else "mean level over people"
         told.append(f"Beneath is the schedule, {summary['schedule']['column']}: the {height}.")

@@ -21,9 +21,9 @@ def build(
         return draw(
             f"figures/{stem}.svg",
             lambda canvas: plot_priors(study, measure, **keywords, seed=seed, axes=canvas.subplots(*PANELS)),
-            alt=f"The priors for {measure}: prevalence, drop, onset, end, made-up people and all made-up ratings.",
+            alt=f"The priors for {measure}: prevalence, drop, onset, end, made-up ratings, kick and spread of onsets.",
             caption=f"The priors for {measure}.",
-            size=(5, 6),
+            size=(5, 7.6),
         )
 
     figures = [figure(measure, stem) for measure, stem in stems(study.measures).items() if measure not in not_pooled]

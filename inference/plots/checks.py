@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from eoc_jax.plots import GREY, INK, PALETTE, VERMILION, axes, with_unit
-from inference.plots.common import POSTERIOR, VARIABLES, check_choice, draws, label, legend_above, title
+from inference.plots.common import POSTERIOR, VARIABLES, check_choice, draws, label, legend_above, title, variables_in
 from inference.plots.population import Name
 from inference.results.course import stretches
 from inference.results.pareto import pareto_k
@@ -58,8 +58,8 @@ def plot_pareto_k(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_trace(result: Result, name: Name = "prevalence", *, ax: Axes | None = None) -> Axes:
-    """Each chain's draws of the prevalence, or of the typical `p`, `m` or `n`. Chains that agree overlap."""
-    check_choice("name", name, VARIABLES)
+    """Each chain's draws of the prevalence, the typical `p`, `m`, `n` or `kick`, or `onset_sd`. They should overlap."""
+    check_choice("name", name, variables_in(result.summary()))
     chains, ax = group_of(result, "posterior")[VARIABLES[name]].values, axes(ax)
     for index, chain in enumerate(chains):
         ax.plot(chain, color=PALETTE[index % len(PALETTE)], linewidth=0.5, alpha=0.7)

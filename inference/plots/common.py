@@ -4,8 +4,9 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from scipy.ndimage import gaussian_filter1d
 
 from eoc_jax.errors import InputError
@@ -15,8 +16,17 @@ from inference.results.wording import ENDS, Interval
 
 POSTERIOR, PRIOR = GREEN, GREY
 # The population's parameters, by their names in the summary and in the draws.
-VARIABLES = {"prevalence": "prevalence", "p": "p_pop", "m": "m_pop", "n": "n_pop"}
+VARIABLES = {
+    "prevalence": "prevalence",
+    "p": "p_pop",
+    "m": "m_pop",
+    "n": "n_pop",
+    "kick": "kick_pop",
+    "onset_sd": "onset_sd",
+}
 MOST_NAMES = 70
+TEXT, SMALL = 8, 7  # Font sizes of the figure for a paper.
+_MOST_VECTORS = 4000  # More reports than this are drawn as a picture, so that the file stays small.
 
 
 def label(name: str, time_unit: str) -> str:
@@ -26,7 +36,14 @@ def label(name: str, time_unit: str) -> str:
         "p": "Drop, p (points)",
         "m": with_unit("Onset, m", time_unit),
         "n": with_unit("End, n", time_unit),
+        "kick": "Kick (points)",
+        "onset_sd": with_unit("SD of onsets", time_unit),
     }[name]
+
+
+def variables_in(found: Collection[str]) -> list[str]:
+    """Which of `VARIABLES` a summary, or one of its conditions, has."""
+    return [name for name in VARIABLES if name in found]
 
 
 def check_choice(argument: str, given: object, choices: Collection[str]) -> None:
@@ -82,6 +99,23 @@ def plot_intervals(names: Sequence[str], found: Sequence[Interval], ax: Axes | N
     return ax
 
 
+def draw_people(
+    ax: Axes, owner: Int[np.ndarray, " reports"], x: Float[np.ndarray, " reports"], y: Float[np.ndarray, " reports"]
+) -> None:
+    """A faint line for each person."""
+    people = np.split(np.column_stack([x, y]), np.flatnonzero(np.diff(owner)) + 1)
+    alpha = float(np.clip(1.3 / len(people) ** 0.55, 0.03, 0.35))
+    ax.add_collection(
+        LineCollection(people, colors=GREY, linewidths=0.4, alpha=alpha, rasterized=len(x) > _MOST_VECTORS)
+    )
+
+
+def limits(values: Float[np.ndarray, " values"], margin: float) -> tuple[float, float]:
+    """An axis' ends, with that share of the values' range to spare."""
+    room = margin * np.ptp(values) or 0.5
+    return values.min() - room, values.max() + room
+
+
 def legend_above(ax: Axes, columns: int = 4) -> None:
     """A legend between the title and the axes, where it hides no data."""
     ax.legend(
@@ -97,7 +131,10 @@ def legend_above(ax: Axes, columns: int = 4) -> None:
 
 
 def density(
-    x: Float[np.ndarray, " draws"], grid: Float[np.ndarray, " grid"], weights: np.ndarray | None = None
+    x: Float[np.ndarray, " draws"],
+    grid: Float[np.ndarray, " grid"],
+    weights: np.ndarray | None = None,
+    least_bandwidth: float = 0.0,
 ) -> Float[np.ndarray, " grid"]:
     """A smoothed histogram on an even grid. Draws beyond the grid count in the total, but are not shown."""
     step = grid[1] - grid[0]
@@ -114,6 +151,6 @@ def density(
         return np.zeros(len(grid))
     shares = weights[shown] / weights[shown].sum()
     low, high = np.quantile(x[shown], (0.25, 0.75), weights=shares, method="inverted_cdf")
-    bandwidth = 0.9 * (high - low) / 1.34 * (shares**2).sum() ** 0.2
+    bandwidth = max(0.9 * (high - low) / 1.34 * (shares**2).sum() ** 0.2, least_bandwidth)
     smooth = gaussian_filter1d(heights, np.clip(bandwidth / step, 0.5, len(grid) / 10), mode="mirror")
     return smooth[before : before + len(grid)]

@@ -9,6 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from eoc_jax.plots import GREY, INK, axes, literal, with_unit
 from eoc_jax.study import labels
 from inference.plots.common import shortened
+from inference.results.alignment import people_to_align
+from inference.results.course import report_spacing
 from inference.results.curves import Curves
 from inference.results.result import Result, curves_of
 
@@ -22,7 +24,7 @@ def plot_everyone(result: Result, *, ax: Axes | None = None) -> Axes:
     """A row a person: each rating less the mean of the first quarter of their own, blue for lower and red for higher.
 
     Within each condition the most probably forced come first, and bars give that probability. A run that did not
-    converge keeps the study's order.
+    converge keeps the study's order. Where people were forced at their own times, a mark is at each one's onset.
     """
     summary, curves, study = result.summary(), curves_of(result), result.study
     table = result.to_frame().assign(label=labels(study.series)).iloc[curves.rows].reset_index(drop=True)
@@ -47,6 +49,9 @@ def plot_everyone(result: Result, *, ax: Axes | None = None) -> Axes:
         interpolation="none" if people <= 150 else "hanning",
     )
     image.set_cmap(image.get_cmap().with_extremes(bad="#bbbbbb"))
+    for forced in people_to_align(result).values():
+        rows = np.flatnonzero(table.index.isin(forced))
+        ax.vlines(table["m"].iloc[rows].clip(start, stop), rows, rows + 1, color=INK, linewidth=1.2, label="Onset")
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(start, stop)
     ax.set_xticks([tick for tick in ticks if start <= tick <= stop])
     ax.set(xlim=(start, start + (stop - start) / _MAP if judged else stop), ylim=(people, 0))
@@ -69,18 +74,13 @@ def everyone_size(people: int) -> tuple[float, float]:
     return 4.8, max(1.2 + 0.11 * people, 3.0) if people <= _MOST_NAMES else 4.6 if people <= 150 else 6.0
 
 
-def _spacing(curves: Curves) -> float:
-    gaps = np.diff(curves.time)[np.diff(curves.owner) == 0]
-    return float(np.median(gaps[gaps > 0]))
-
-
 def _span(curves: Curves) -> tuple[float, float]:
-    return curves.time.min() - _spacing(curves) / 2, curves.time.max() + _spacing(curves) / 2
+    return curves.time.min() - report_spacing(curves) / 2, curves.time.max() + report_spacing(curves) / 2
 
 
 def _changes(curves: Curves, centres: Float[np.ndarray, " columns"]) -> Float[np.ndarray, "people columns"]:
     """The nearest report's; NaN where none is near."""
-    rows, spacing = [], _spacing(curves)
+    rows, spacing = [], report_spacing(curves)
     for time, value in zip(*(np.split(x, curves.offsets[1:-1]) for x in (curves.time, curves.value)), strict=True):
         nearest = np.searchsorted((time[1:] + time[:-1]) / 2, centres)
         near = np.abs(time[nearest] - centres) <= max(1.5 * spacing, centres[1] - centres[0])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
@@ -25,6 +25,7 @@ from inference.plots.common import (
     warning,
 )
 from inference.results.result import Result, group_of
+from inference.results.swing import swings
 from inference.results.tables import LIKELY, UNLIKELY, UNSEEN
 from inference.results.wording import percent
 
@@ -47,7 +48,7 @@ def plot_participant(result: Result, participant: Participant, *, ax: Axes | Non
         title(ax, joined(participant, own["status"]))
         return ax
 
-    grid = np.linspace(time[0], time[-1], 240)
+    grid = np.linspace(time[0], time[-1], max(240, 6 * len(time)))
     curve = result.predict(grid, participant)
     ax.plot(grid, curve["median"], color=POSTERIOR, linewidth=1.8, label="Curve")
     ax.fill_between(grid, curve["low"], curve["high"], color=POSTERIOR, alpha=0.2, linewidth=0, label="95% band")
@@ -68,7 +69,8 @@ def plot_participant(result: Result, participant: Participant, *, ax: Axes | Non
 def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
     """Everyone's probability of forcing and, where the verdict is `forcing`, their `p` if forced.
 
-    The most probable come first. A hollow mark is a person whose reports cannot show the onset.
+    Where forcing added a swing, their `kick` stands beside that. The most probable come first. A hollow mark is a
+    person whose reports cannot show the onset.
     """
     table = result.to_frame().assign(label=labels(result.study.series)).dropna(subset="prob_forced")
     table = table.sort_values("prob_forced", ascending=False, kind="stable")
@@ -88,7 +90,7 @@ def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
         ax.set(yticks=[], ylabel=f"{len(y)} people")
     title(ax, joined(result.study.measures[0], warning(result, describes_forcing=True)))
     if result.summary()["verdict"] == "forcing":
-        _add_strengths(ax, table[seen], y[seen], size)
+        _add_strengths(ax, table[seen], y[seen], size, ["p", "kick"] if swings(result.summary()) else ["p"])
     return ax
 
 
@@ -106,15 +108,19 @@ def finding(row: pd.Series | Mapping[str, Any], verdict: str) -> str:
     return f"probability of forcing {percent(row['prob_forced'])}" + ", if there is any" * (verdict != "forcing")
 
 
-def _add_strengths(ax: Axes, table: pd.DataFrame, y: np.ndarray, size: float) -> None:
-    """Give the right half of `ax` to `p`."""
-    ax.set_xlim(right=2.3)
+def _add_strengths(ax: Axes, table: pd.DataFrame, y: Int[np.ndarray, " people"], size: float, names: list[str]) -> None:
+    """Give `ax` a column to its right for each of the `names`."""
+    gap = 0.08
+    width = (1 - gap * len(names)) / (1 + len(names))
+    ax.set_xlim(right=1.08 / width - 0.04)
     ax.spines["bottom"].set_bounds(-0.04, 1.04)
-    ax.xaxis.label.set_x(0.23)
-    side = axes(ax.inset_axes((0.54, 0, 0.46, 1)))
+    space = "\n" if len(names) > 1 else " "
+    ax.set_xlabel(f"Probability{space}of forcing", x=width / 2)
     colours = np.where(table["prob_forced"] > 0.5, POSTERIOR, "#aaaaaa").tolist()
-    side.axvline(0, color=GREY, linewidth=0.6)
-    side.hlines(y, table["p_low"], table["p_high"], colors=colours, linewidth=size / 14)
-    side.scatter(table["p"], y, size, colours, linewidths=0, zorder=3)
-    side.set(ylim=ax.get_ylim(), yticks=[], xlabel="Drop if forced (points)")
-    side.spines["left"].set_visible(False)
+    for column, name in enumerate(names, 1):
+        side = axes(ax.inset_axes((column * (width + gap), 0, width, 1)))
+        side.axvline(0, color=GREY, linewidth=0.6)
+        side.hlines(y, table[f"{name}_low"], table[f"{name}_high"], colors=colours, linewidth=size / 14)
+        side.scatter(table[name], y, size, colours, linewidths=0, zorder=3)
+        side.set(ylim=ax.get_ylim(), yticks=[], xlabel=f"{'Drop' if name == 'p' else 'Kick'} if forced{space}(points)")
+        side.spines["left"].set_visible(False)

@@ -19,16 +19,17 @@ from inference.plots.common import (
     legend_above,
     plot_intervals,
     title,
+    variables_in,
     warning,
 )
 from inference.results.result import Result
 
-Name = Literal["prevalence", "p", "m", "n"]
+Name = Literal["prevalence", "p", "m", "n", "kick", "onset_sd"]
 
 
 def plot_population(result: Result, name: Name = "prevalence", *, ax: Axes | None = None) -> Axes:
-    """The prior and the posterior of the prevalence, or of the typical `p`, `m` or `n`."""
-    check_choice("name", name, VARIABLES)
+    """The prior and the posterior of the prevalence, of the typical `p`, `m`, `n` or `kick`, or of `onset_sd`."""
+    check_choice("name", name, variables_in(result.summary()))
     before, after = (draws(result, VARIABLES[name], group) for group in ("prior", "posterior"))
     ax = plot_beliefs(name, before, after, result.study.time_unit, result.summary()["last_report"], axes(ax))
     if ax.get_legend_handles_labels()[0]:
@@ -44,8 +45,8 @@ def plot_groups(result: Result, name: Literal["prevalence", "m"] = "prevalence",
 
 
 def plot_conditions(result: Result, name: Name = "prevalence", *, ax: Axes | None = None) -> Axes:
-    """Each condition's prevalence, or its typical `p`, `m` or `n`, with 95% intervals."""
-    check_choice("name", name, VARIABLES)
+    """Each condition's prevalence, or its typical `p`, `m`, `n` or `kick`, with 95% intervals."""
+    check_choice("name", name, [x for x in variables_in(result.summary()) if x != "onset_sd"])
     return _plot_levels(result, "condition", name, ax)
 
 
@@ -65,20 +66,26 @@ def plot_beliefs(
         low, high = 0, 1
         ax.set_xticks((0, 0.5, 1))
         ax.xaxis.set_major_formatter(PercentFormatter(1))
+    elif name == "onset_sd":
+        low = 0
     elif name == "n" and low < last_report < high:
         # The long tail after the last report is only prior.
         high = min(high, last_report + 1.5 * (last_report - low))
         ax.axvline(last_report, color=INK, linewidth=0.8, linestyle=":")
         ax.text(last_report, 1, " last report", transform=ax.get_xaxis_transform(), va="top", fontsize="small")
     grid = np.linspace(low, high, 200)
-    before = density(prior, grid)
+    # These priors have a narrow peak at 0. It would leave the rest ragged, and its whole height would flatten all else.
+    peaked = name in ("kick", "onset_sd")
+    before = density(prior, grid, least_bandwidth=peaked * (high - low) / 80)
+    top = min(2 * np.quantile(before, 0.9) if peaked else np.inf, before.max()) or before.max()
     ax.fill_between(grid, before, color=PRIOR, alpha=0.15, linewidth=0)
     ax.plot(grid, before, "--", color=PRIOR, label="Prior")
     if posterior is not None:
         after = density(posterior, grid)
+        top = max(top, after.max())
         ax.fill_between(grid, after, color=POSTERIOR, alpha=0.25, linewidth=0)
         ax.plot(grid, after, color=POSTERIOR, label="Posterior")
-    ax.set(xlim=(low, high), ylim=(0, 1.2 * ax.dataLim.y1))
+    ax.set(xlim=(low, high), ylim=(0, 1.2 * top))
     return ax
 
 

@@ -21,7 +21,7 @@ from inference.results.tables import interval
 from inference.results.wording import number
 from inference.sampling.workers import working_on
 
-PANELS = (3, 2)
+PANELS = (4, 2)
 
 
 def plot_priors(
@@ -37,21 +37,26 @@ def plot_priors(
 ) -> np.ndarray:
     """The priors of the prevalence, `p`, `m` and `n`, and ratings that they make up at the study's times.
 
-    The keywords are those of `infer`. Takes and returns six axes.
+    The keywords are those of `infer`. Takes and returns eight axes, the last two for the `kick` and for `onset_sd`.
+    Given six, it leaves those out.
     """
     structure = Structure(width, onset, end)
     prepared, _, prior = set_up(study, measure, priors, structure)
     panels = _panels(axes)
     with working_on(select(None)[0]):
         groups = prior_groups(prepared, prior, structure, np.random.default_rng(seed), count=2000)
-    for ax, (name, variable) in zip(panels.flat, VARIABLES.items(), strict=False):
+    timed = onset is None and study.schedule is None
+    for ax, (name, variable) in zip([*panels.flat[:4], *panels.flat[6:]], VARIABLES.items(), strict=False):
+        if variable not in groups["prior"] or (name == "onset_sd" and not timed):
+            ax.set_axis_off()
+            continue
         x = groups["prior"][variable].values.ravel()
         plot_beliefs(name, x, None, study.time_unit, prepared.units.to_user(1.0, "time"), ax)
         if ax.lines:
             _, low, high = interval(x).values()
             ends = [f"{end:.0%}" if name == "prevalence" else number(end, high - low) for end in (low, high)]
             title(ax, "95%: " + " to ".join(ends))
-    _plot_ratings(prepared, groups["prior_predictive"]["rating"].values[0], *panels.flat[4:])
+    _plot_ratings(prepared, groups["prior_predictive"]["rating"].values[0], *panels.flat[4:6])
     return panels
 
 
@@ -59,10 +64,10 @@ def _panels(axes: Sequence[Axes] | np.ndarray | None) -> np.ndarray:
     if axes is None:
         from matplotlib import pyplot
 
-        axes = pyplot.subplots(*PANELS, figsize=(7, 7), layout="constrained")[1]
+        axes = pyplot.subplots(*PANELS, figsize=(7, 9), layout="constrained")[1]
     panels = np.asarray(axes)
-    if panels.size != np.prod(PANELS):
-        raise InputError(f"plot_priors draws on six axes, not {panels.size}. Make them with plt.subplots(3, 2).")
+    if panels.size not in (6, 8):
+        raise InputError(f"plot_priors draws on 6 or 8 axes, not {panels.size}. Make them with plt.subplots(4, 2).")
     for ax in panels.flat:
         plots.axes(ax)
     return panels

@@ -31,6 +31,12 @@ def shares_times(time: Float[np.ndarray, " reports"], owner: Int[np.ndarray, " r
     return len(np.unique(time)) <= min(1.5 * np.bincount(owner).max(), _MOST_TIMES)
 
 
+def report_spacing(curves: Curves) -> float:
+    """The usual time between two reports of one person."""
+    gaps = np.diff(curves.time)[np.diff(curves.owner) == 0]
+    return float(np.median(gaps[gaps > 0]))
+
+
 def stretches(time: Float[np.ndarray, " reports"], count: int) -> Int[np.ndarray, " reports"]:
     """Stretches of time that hold about as many reports each, and keep reports at one time together."""
     return np.unique(np.searchsorted(np.sort(time), time) * count // len(time), return_inverse=True)[1]
@@ -54,14 +60,17 @@ def observed_means(curves: Curves, chosen: Bool[np.ndarray, " reports"]) -> Mean
 
 def fitted_means(curves: Curves, means: Means) -> Band:
     """The mean that the model expects of the same reports, with the forcing and without."""
-    reports, parts = np.unique(means.weights.indices), curves.at_reports
-    spread = np.hypot(curves.draws("noise"), curves.draws("drift")).astype(np.float32)[curves.owner[reports]]
-    unforced, weights = parts.unforced[reports], means.weights[:, reports]
-    with_it, without = (
-        quantiles(weights @ _expected_rating(x, spread, curves.scale))
-        for x in (unforced + parts.forcing[reports], unforced)
-    )
+    reports = np.unique(means.weights.indices)
+    with_it, without = (quantiles(means.weights[:, reports] @ x) for x in expected_ratings(curves, reports))
     return Band(with_it[0], with_it[1], with_it[2], without[0])
+
+
+def expected_ratings(curves: Curves, reports: Int[np.ndarray, " chosen"]) -> tuple[Draws, Draws]:
+    """With the forcing, and without."""
+    spread = np.hypot(curves.draws("noise"), curves.draws("drift")).astype(np.float32)[curves.owner[reports]]
+    unforced = curves.at_reports.unforced[reports]
+    forced = unforced + curves.at_reports.forcing[reports]
+    return _expected_rating(forced, spread, curves.scale), _expected_rating(unforced, spread, curves.scale)
 
 
 def _expected_rating(curve: Draws, spread: Draws, scale: tuple[float, ...]) -> Draws:

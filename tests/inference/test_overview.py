@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from inference import load, plots
-from tests.made_up import END, NOISE, ONSET, REPORTS, around, changed, made_up, ratings
+from tests.made_up import END, NOISE, ONSET, REPORTS, around, changed, current, made_up, ratings, response
 
 UNFORCED = ["own", "shared", "own_shifts"]
 
@@ -90,6 +90,38 @@ def test_a_schedule_is_drawn_up_to_the_reports_that_it_acted_on():
     praise = [x for x in ax.collections if isinstance(x, PolyCollection)][-2].get_paths()[0]
     on = table.groupby("time")["kind"].agg(lambda kinds: (kinds == "praise").any())[1:]
     assert [praise.contains_point((time - 0.5, 0.01)) for time in on.index] == on.tolist()
+
+
+def test_people_with_their_own_times_are_aligned_on_their_onsets():
+    design = {"people": 45, "drop": 0.0, "kick": 2.0, "spread": 3.0}
+    plain, lined_up = drawn(plots.plot_overview, current(**design)).figure.axes
+    assert lined_up.get_title("left").startswith("30 probably forced people")
+    for name, error in (("Mean", 0.3), ("Fitted", 0.1)):
+        since, change = labelled(lined_up)[name].get_data()
+        # The earliest end comes 3 minutes after the latest onset.
+        shown = (since > -2) & (since < 3)
+        assert shown.sum() == 10
+        np.testing.assert_allclose(change[shown], response(since[shown], 0, 2), atol=error)
+    hill = labelled(plain)["People's onsets"].get_paths()[0].vertices
+    tall = hill[hill[:, 1] > hill[:, 1].max() / 2, 0]
+    assert (tall.min(), tall.max()) == pytest.approx((ONSET - 3, ONSET + 3), abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "panels"),
+    [({}, ["a: forcing", "b: no forcing", "a: 8 probably forced people, aligned"]), ({"timing": "cannot tell"}, None)],
+)
+def test_only_a_forced_condition_with_own_times_is_aligned(changes, panels):
+    figure = drawn(plots.plot_overview, changed(current(conditions=("a", "b"), spread=3.0), **changes)).figure
+    assert [ax.get_title("left") for ax in figure.axes] == (panels or ["a: forcing", "b: no forcing"])
+
+
+def test_the_heat_map_marks_each_forced_persons_own_onset():
+    ax = drawn(plots.plot_everyone, current(spread=3.0))
+    names = [text.get_text() for text in ax.get_yticklabels()]
+    marks = {names[int(y)]: x for (x, y), _ in labelled(ax)["Onset"].get_segments()}
+    assert marks == pytest.approx(ratings(spread=3.0).query("forced").groupby("participant")["onset"].first().to_dict())
+    assert "Onset" not in labelled(drawn(plots.plot_everyone, current()))
 
 
 def test_format_1_gets_the_overview():

@@ -12,7 +12,7 @@ from eoc_jax import InputError
 from inference import Priors, load, plots
 from inference.plots.common import density
 from inference.plots.participants import onset_heights
-from tests.made_up import COVARIATES, changed, made_up
+from tests.made_up import COVARIATES, changed, current, made_up
 
 
 @pytest.fixture(scope="module")
@@ -94,6 +94,14 @@ def test_the_forest_keeps_names_with_their_numbers(given, ax):
     np.testing.assert_allclose(ax.child_axes[0].collections[-1].get_offsets()[:, 0], table["p"])
 
 
+def test_a_swing_has_its_kick_in_the_forest_and_in_the_population():
+    result, (forest, kick, spread) = current(drop=0.0, kick=-2.0, spread=3.0), Figure().subplots(3)
+    assert set(plots.plot_forest(result, ax=forest).child_axes[1].collections[-1].get_offsets()[:, 0]) == {-2}
+    for name, ax, truth in (("kick", kick, -2), ("onset_sd", spread, np.sqrt(3))):
+        x, height = labelled(plots.plot_population(result, name, ax=ax))["Posterior"].get_data()
+        assert x[height.argmax()] == pytest.approx(truth, abs=0.2) and height.max() < ax.get_ylim()[1]
+
+
 def test_the_predictive_check_shows_the_datas_shares(ax):
     result = load(Path(__file__).parent / "saved/format-1.nc")
     levels, counts = np.unique(result.study.value, return_counts=True)
@@ -121,6 +129,7 @@ def test_kinds_and_covariates_show_their_intervals(given):
     [
         (plots.plot_participant, ["nobody"], "Choose from: P01"),
         (plots.plot_population, ["q"], "Choose from: prevalence"),
+        (plots.plot_population, ["kick"], "Choose from: prevalence, p, m, n[.]"),
         (plots.plot_conditions, [], "no conditions"),
         (plots.plot_kinds, [], "no kinds"),
         (plots.plot_covariate, ["age"], "no covariates"),
