@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from eoc_cli.pages.summary_tables import headings
-from inference.results import wording
-from inference.results.comparisons import effects, verdict_in
+from eoc_cli.pages.summary_tables import estimate_of, headings
+from inference.results import swing, wording
+from inference.results.comparisons import compares_kicks, effects, verdict_in
 from inference.results.summary import Summary
 from inference.results.wording import ENDS, Interval, scaled
 
 Row = tuple[str, str, str]
+_RHYTHM = ("period", "damping_ratio", "damping")
 
 
 def estimate(found: Interval, unit: str = "") -> tuple[str, str]:
@@ -44,6 +45,8 @@ def estimates(summary: Summary) -> list[Row]:
     for index, reading in enumerate(summary.rivals(), 1):
         rows += [(f"Reading {index} (probability {probability(reading['probability'])})", "", "")]
         rows += _population(reading, summary)
+    if rows and swing.swings(summary):
+        rows += [("All readings", "", ""), *_population({x: summary[x] for x in _RHYTHM if x in summary}, summary)]
     if not rows:
         rows += [("All conditions", "", "")] * ("conditions" in summary) + _population(summary, summary)
     for name, found in summary.get("conditions", {}).items():
@@ -52,10 +55,14 @@ def estimates(summary: Summary) -> list[Row]:
     schedule = summary.get("schedule", {})
     sections = {
         "Difference in the drop (points)": _pairs(summary.get("differences", [])),
+        "Difference in the kick (points)": _pairs(
+            [pair for pair in summary.get("differences", []) if compares_kicks(summary, pair)], "kick"
+        ),
         f"Drop against {schedule.get('baseline')} (points)": [
             *summary.kinds.items(),
             *_pairs(schedule.get("differences", [])),
         ],
+        f"Kick against {schedule.get('baseline')} (points)": [*schedule.get("kicks", {}).items()],
         "Change in the drop (points)": [(x.label, x.p) for x in effects(summary)],
         "Change in the chance of being forced (percentage points)": [
             (x.label, scaled(x.chance, 100)) for x in effects(summary)
@@ -69,8 +76,8 @@ def estimates(summary: Summary) -> list[Row]:
 def _population(found: Mapping[str, Any], summary: Summary) -> list[Row]:
     """Symbols are left out, since a reader would take p for a p value and n for a count."""
     rows = []
-    for name, heading in headings(summary).items():
-        median, interval = estimate(found[name], "%" * (name == "prevalence"))
+    for name, heading in headings(summary, found).items():
+        median, interval = estimate(estimate_of(found, name), "%" * (name == "prevalence"))
         if name == "n" and found["n"]["high"] > (last := summary["last_report"]):
             span = last - summary["onset_window"][0]
             median, low = (wording.number(found["n"][key], span, 3) for key in ("median", "low"))
@@ -80,5 +87,5 @@ def _population(found: Mapping[str, Any], summary: Summary) -> list[Row]:
     return rows
 
 
-def _pairs(differences: list[dict[str, Any]]) -> list[tuple[str, Interval]]:
-    return [(f"{pair['first']} minus {pair['second']}", pair["p"]) for pair in differences]
+def _pairs(differences: list[dict[str, Any]], name: str = "p") -> list[tuple[str, Interval]]:
+    return [(f"{pair['first']} minus {pair['second']}", pair[name]) for pair in differences]

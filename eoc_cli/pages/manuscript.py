@@ -5,7 +5,7 @@ import numpy as np
 from eoc_cli.pages import apa
 from eoc_cli.pages.page import render
 from inference import Result
-from inference.results import comparisons, wording
+from inference.results import comparisons, swing, timing, wording
 from inference.results.movement import Movement
 from inference.results.result import curves_of
 
@@ -28,6 +28,8 @@ def paragraph(result: Result, movement: Movement) -> str:
         movement=movement,
         apa=apa,
         comparisons=comparisons,
+        swing=swing,
+        timing=timing,
         wording=wording,
     )
     return " ".join(text.split())

@@ -10,6 +10,8 @@ from inference.results.result import group_of
 from inference.results.wording import listed
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
+_FIRST_WITH_KICK = 11  # The version of the model that gave the kick, and the spread of onsets, their own priors.
+
 # By the words that cite them in methods.html.
 REFERENCES = {
     "Bradbury et al., 2018": "Bradbury, J., Frostig, R., Hawkins, P., Johnson, M. J., Katariya, Y., Leary, C., "
@@ -47,6 +49,9 @@ def write(run: Run) -> dict[str, Any]:
         infer=run.options.get("infer") if run.posteriors else None,
         summaries=summaries,
         model=next(map(_model, run.posteriors.values()), None),
+        with_kick=any(
+            int(x.provenance["versions"].get("model", 0)) >= _FIRST_WITH_KICK for x in run.posteriors.values()
+        ),
         methods={each.get("bayes_factor_method") for each in weighed},
         bounded=any(each.get("bayes_factor_is_lower_bound") for each in weighed),
         freedom=DEGREES_OF_FREEDOM,

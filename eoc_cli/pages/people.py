@@ -15,6 +15,7 @@ from eoc_jax.progress import Progress
 from eoc_jax.study import labels
 from inference import Result
 from inference.plots.participants import finding, onset_heights
+from inference.results import swing
 from inference.results.comparisons import verdict_in
 from inference.results.result import curves_of
 from inference.results.summary import Summary
@@ -22,6 +23,7 @@ from inference.results.tables import UNSEEN
 from inference.results.wording import percent
 
 _POSTERIOR_POINTS = 80
+_MOST_POINTS = 400
 
 Row = dict[Any, Any]
 
@@ -116,7 +118,9 @@ def posterior_of(result: Result, person: int, with_onset: bool = False) -> Poste
     """What is drawn of the series at this place in the posterior."""
     curves = curves_of(result)
     first, stop = curves.offsets[person : person + 2]
-    grid = np.linspace(curves.time[first], curves.time[stop - 1], _POSTERIOR_POINTS)
+    # A swing may take as little as two reports a cycle.
+    points = np.clip(5 * (stop - first) * swing.swings(result.summary()), _POSTERIOR_POINTS, _MOST_POINTS)
+    grid = np.linspace(curves.time[first], curves.time[stop - 1], points)
     onset = onset_heights(result, person, grid) if with_onset and result.study.schedule is None else None
     return Posterior(*curves.band(person, grid)[:3], onset)
 
@@ -149,8 +153,9 @@ def _findings(row: Row, summary: Summary) -> dict[str, Number]:
     told = _established(row, summary) and row["status"] != UNSEEN
     cells = {"Probability of forcing": Number(row["prob_forced"], percent(row["prob_forced"])) if told else Number()}
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
-    for name, heading in (("p", "Drop, p (points)"), ("m", f"Onset, m{unit}"), ("n", "Still on at the end")):
-        if name not in summary["known"]:
+    columns = {"p": "Drop, p (points)", "kick": "Kick (points)", "m": f"Onset, m{unit}", "n": "Still on at the end"}
+    for name, heading in columns.items():
+        if name not in summary["known"] and (name != "kick" or swing.swings(summary)):
             cells[heading] = _estimate(row, name, summary) if told and row["prob_forced"] > 0.5 else Number()
     return cells
 

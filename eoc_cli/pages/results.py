@@ -15,6 +15,7 @@ from eoc_jax.readers import describe
 from eoc_jax.study import labels
 from inference.results.movement import movement
 from inference.results.result import curves_of
+from inference.results.swing import swings
 
 FIGURES = "figures"
 LARGEST_PAGE = 9_500_000  # Bytes, so that it goes by e-mail.
@@ -69,6 +70,7 @@ def findings(run: Run, measure: str) -> dict[str, Any]:
     tables["movement"] = summary_tables.of_movement(moved, summary)
     return found | {
         "shifted": moved.shifted,
+        "swings": swings(summary),
         "paragraph": manuscript.paragraph(result, moved),
         "estimates": apa.estimates(summary),
     }

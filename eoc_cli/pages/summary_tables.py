@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from inference import Result
-from inference.results.comparisons import effects, judges_conditions, verdict_in
+from inference.results import swing, timing
+from inference.results.comparisons import compares_kicks, effects, judges_conditions, verdict_in
 from inference.results.movement import Movement
 from inference.results.result import group_of
 from inference.results.summary import Summary
@@ -62,18 +63,34 @@ def cell(median: float, low: float, high: float, uncertainty: float | None = Non
     return "{} ({} to {})".format(*(number(x, uncertainty or high - low) for x in (median, low, high)))
 
 
-def headings(summary: Summary) -> dict[str, str]:
-    """The population's parameters that were estimated."""
+def headings(summary: Summary, found: Mapping[str, Any]) -> dict[str, str]:
+    """The estimates to show of what was `found` in the whole study, in one reading or in one condition."""
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
-    drop = f"Drop in equilibrium{summary.per_level}, p (points)"
-    found = {"prevalence": "Share of people forced", "p": drop, "m": f"Onset, m{unit}", "n": f"End, n{unit}"}
-    return {name: heading for name, heading in found.items() if name not in summary["known"]}
+    onset, end = ("Average onset", "Typical end") if timing.may_differ(summary) else ("Onset", "End")
+    every = {
+        "prevalence": "Share of people forced",
+        "p": f"Drop in equilibrium{summary.per_level}, p (points)",
+        "m": f"{onset}, m{unit}",
+        "onset_sd": f"Standard deviation of onsets{unit}",
+        "n": f"{end}, n{unit}",
+    }
+    # Opposite kicks would cancel in the mean over kinds, so each kind has its own row.
+    if not summary.kinds:
+        every["kick"] = f"Kick{summary.per_level} (points)"
+    if swing.swings(summary):
+        every |= {"period": f"Undamped period{unit}", "damping_ratio": "Damping ratio"}
+    return {name: heading for name, heading in every.items() if name in found and name not in summary["known"]}
+
+
+def estimate_of(found: Mapping[str, Any], name: str) -> Interval:
+    """One of the `headings`."""
+    return swing.damping_ratio(found) if name == "damping_ratio" else found[name]
 
 
 def _level(found: Mapping[str, Any], name: str, summary: Summary) -> str:
     """An end after the last report was not seen, so no number is put on it."""
     if name != "n" or found["n"]["high"] <= summary["last_report"]:
-        return share(found[name]) if name == "prevalence" else with_interval(found[name])
+        return share(found[name]) if name == "prevalence" else with_interval(estimate_of(found, name))
     span = summary["last_report"] - summary["onset_window"][0]
     median, low = (
         number(x, span, 3) if x <= summary["last_report"] else "after the last report"
@@ -83,17 +100,33 @@ def _level(found: Mapping[str, Any], name: str, summary: Summary) -> str:
 
 
 def _population(summary: Summary, posterior: xr.Dataset) -> Table:
-    rows = [[heading, _level(summary, name, summary)] for name, heading in headings(summary).items()]
-    rows.insert(2, ["Largest drop at any report (points)", with_interval(summary["displacement"])])
+    rows = [[heading, _level(summary, name, summary)] for name, heading in headings(summary, summary).items()]
+    # A swing's largest move is up in one person and down in the next, so its mean says nothing.
+    if not swing.swings(summary):
+        rows.insert(2, ["Largest drop at any report (points)", with_interval(summary["displacement"])])
     if "width" in summary and summary["width"]["low"] < summary["width"]["high"]:
         unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
         rows.append([f"Width of the onset{unit}", with_interval(summary["width"])])
     rows.append(["Probability that it lowers the equilibrium", percent(summary["prob_lowers"])])
+    rows += _probabilities(summary)
     if "n" not in summary["known"]:
         rows.append(["Probability that it was still on at the last report", percent(summary["prob_still_on"])])
-    if "linger" in posterior and "schedule" not in summary and summary["prob_still_on"] < 0.5:
+    ended = "schedule" not in summary and summary["prob_still_on"] < 0.5
+    if "linger" in posterior and ended and not swing.shift_is_open(summary):
         rows.append(["Share of the drop that lingers after the end, and fades", share(interval(posterior["linger"]))])
     return Table("The population", ["", "Median (95% interval)"], rows)
+
+
+def _probabilities(summary: Summary) -> list[list[str]]:
+    """Of a swing, of the rival shapes and of own times."""
+    found = []
+    if "prob_oscillation" in summary and not summary.kinds and "conditions" not in summary:
+        found += [(f"of a kick larger than {summary['smallest_p']:.3g} points", summary["prob_oscillation"])]
+        if len(shapes := swing.shapes(summary)) > 1:
+            found += [(f"of {words}", probability) for words, probability in shapes]
+    if "prob_own_times" in summary:
+        found += [("that people were forced at their own times", summary["prob_own_times"])]
+    return [[f"Probability {words}", percent(probability)] for words, probability in found]
 
 
 def _rivals(summary: Summary) -> Table:
@@ -101,14 +134,19 @@ def _rivals(summary: Summary) -> Table:
     readings = summary.rivals()
     rows = [["Probability of this reading", *(percent(each["probability"]) for each in readings)]]
     rows += [
-        [heading, *(_level(each, name, summary) for each in readings)] for name, heading in headings(summary).items()
+        [heading, *(_level(each, name, summary) for each in readings)]
+        for name, heading in headings(summary, readings[0]).items()
     ]
     return Table("The population", ["Median (95% interval)", *(f"Reading {i + 1}" for i in range(len(readings)))], rows)
 
 
 def _conditions(summary: Summary) -> Table:
     """A condition whose forcing was not established has no estimates, unless that holds for the whole study."""
-    columns, judged, rows = headings(summary), judges_conditions(summary), []
+    columns, judged, rows = (
+        headings(summary, next(iter(summary["conditions"].values()))),
+        judges_conditions(summary),
+        [],
+    )
     for name, found in summary["conditions"].items():
         hidden = summary["verdict"] == "forcing" != verdict_in(summary, name)
         evidence = [verdict_in(summary, name), bayes_factor(found)] if judged else []
@@ -123,8 +161,8 @@ def _differences(summary: Summary) -> Table:
         both = pair["first"], pair["second"]
         timed = all(verdict_in(summary, name) == "forcing" for name in both)
         ended = timed and all((summary["conditions"][x]["n"]["high"] or 0) <= summary["last_report"] for x in both)
-        for name, heading in headings(summary).items():
-            if {"m": timed, "n": ended}.get(name, True):
+        for name, heading in headings(summary, pair).items():
+            if {"m": timed, "n": ended, "kick": compares_kicks(summary, pair)}.get(name, True):
                 of_share = name == "prevalence"
                 cells = _gap(pair[name], 100 if of_share else 1)
                 rows.append([" minus ".join(both), heading + " (percentage points)" * of_share, *cells])
@@ -136,11 +174,15 @@ def _gap(found: Interval, factor: float = 1) -> list[str]:
 
 
 def _kinds(summary: Summary) -> Table:
-    rows = [[kind, with_interval(p), ""] for kind, p in summary.kinds.items()]
-    pairs = summary.get("schedule", {}).get("differences", [])
-    rows += [[f"{pair['first']} minus {pair['second']}", *_gap(pair["p"])] for pair in pairs]
-    columns = ["Kind", "Drop, p (points)", "Probability above 0"][: 3 if pairs else 2]
-    return Table("Kinds of forcing", columns, [row[: len(columns)] for row in rows])
+    schedule = summary.get("schedule", {})
+    pairs, kicks = schedule.get("differences", []), schedule.get("kicks", {})
+    rows = [
+        [kind, with_interval(p), "", with_interval(kicks[kind]) if kicks else ""] for kind, p in summary.kinds.items()
+    ]
+    rows += [[f"{pair['first']} minus {pair['second']}", *_gap(pair["p"]), ""] for pair in pairs]
+    columns = ["Kind", "Drop, p (points)", "Probability above 0", "Kick (points)"]
+    shown = [0, 1, *[2] * bool(pairs), *[3] * bool(kicks)]
+    return Table("Kinds of forcing", [columns[i] for i in shown], [[row[i] for i in shown] for row in rows])
 
 
 def _covariates(summary: Summary) -> Table:
@@ -150,7 +192,7 @@ def _covariates(summary: Summary) -> Table:
 
 
 def _other_priors(summary: Summary) -> Table:
-    rows = [[other["prior"].capitalize(), other["verdict"]] for other in summary["other_priors"]]
+    rows = [[other["prior"].capitalize(), other["verdict"]] for other in summary.other_priors]
     return Table("The verdict under other priors", ["If instead", "The verdict is"], rows)
 
 

@@ -1,4 +1,4 @@
-"""The paper's second claim, that a forced decision oscillates without damping."""
+"""The paper's second claim, that forcing starts an oscillation which is not damped."""
 
 import math
 from typing import NamedTuple
@@ -9,13 +9,15 @@ import pandas as pd
 from inference import arviz_compat
 from inference.evidence.factor import NO_FORCING_BELOW
 from inference.paper.posterior import converged
+from inference.results import swing
 from inference.results.result import Result
+from inference.results.summary import Summary
 from inference.results.tables import LIKELY, UNLIKELY
 from inference.results.wording import percent
 
 # No data can show a ratio of exactly 0. The paper's own example of a lasting oscillation has 0.042.
 UNDAMPED = 0.05
-KEPT_A_CYCLE = math.exp(-2 * math.pi * UNDAMPED / math.sqrt(1 - UNDAMPED**2))
+KEPT_A_CYCLE = swing.kept_a_cycle(UNDAMPED)
 _MOSTLY_PRIOR = 0.6
 _COLUMNS = [
     *("quantity", "series", "least_squares", "least_squares_undamped"),
@@ -57,11 +59,12 @@ def claim(found: pd.DataFrame, result: Result | None) -> Claim:
     """What the `table` says of forced series being undamped, and of their being less damped than the others."""
     if result is None or not converged(result):
         return Claim(["There is no converged posterior, so there is no answer on damping."], [])
-    if (verdict := result.summary()["verdict"]) != "forcing":
+    summary = result.summary()
+    if (verdict := summary["verdict"]) != "forcing":
         return Claim([f"The verdict on forcing is '{verdict}', so these data cannot test how forced series swing."], [])
     forced, _, contrast = (row for _, row in found.iterrows())
     sentences = [
-        _undamped(forced["prob_below"], forced["prior_prob_below"], forced["prior_share"]),
+        _verdict(summary, _undamped(forced["prob_below"], forced["prior_prob_below"], forced["prior_share"])),
         f"The probability that the typical forced series is undamped is {percent(forced['prob_below'])}; before the "
         f"data it was {percent(forced['prior_prob_below'])}.",
         f"{_less_damped(contrast['prob_below'])}: the probability of less damping is "
@@ -74,10 +77,30 @@ def claim(found: pd.DataFrame, result: Result | None) -> Claim:
         for what, row in (("the damping of forced series", forced), ("the comparison", contrast))
         if row["prior_share"] > _MOSTLY_PRIOR
     ]
+    if summary.misfit:
+        cautions.insert(0, f"Do not rely on this answer. The model does not fit the ratings {summary.misfit}.")
     # Sampling waits for the contrast, but not for the level.
     if not (rhat := float(arviz_compat.rhat(np.log(result.idata["posterior"]["damping_forced"].values)))) <= 1.05:
         cautions.append(f"The chains differ on the damping of forced series (R-hat {rhat:.2f}). Ask for more draws.")
     return Claim(sentences, cautions)
+
+
+def _verdict(summary: Summary, undamped: str) -> str:
+    """People swing by themselves too, so their damping bears on the claim only if forcing started a swing."""
+    match swing.oscillation(summary):
+        case "yes":
+            return f"Forcing started {swing.noun(summary)}. {undamped}"
+        case "no":
+            return (
+                "The data speak against the claim that forcing starts a lasting oscillation: it added no swing larger "
+                f"than {summary['smallest_p']:.3g} points. The damping is that of people's own swings."
+            )
+        case "cannot tell":
+            return (
+                "The data cannot tell whether forcing started an oscillation, and so not whether it lasts. The damping "
+                "may be only that of people's own swings."
+            )
+    return undamped
 
 
 def _undamped(after: float, before: float, prior_share: float) -> str:

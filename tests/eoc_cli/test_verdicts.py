@@ -1,6 +1,7 @@
 """The page follows the verdict and the design. The results are made up, so that their numbers are known."""
 
 import io
+import re
 from functools import cache
 
 import pytest
@@ -10,7 +11,7 @@ from eoc_cli.main import build_parser
 from eoc_cli.pages import apa, methods, results
 from eoc_cli.saved import Run
 from inference import Result
-from tests.made_up import COVARIATES, around, changed, made_up
+from tests.made_up import COVARIATES, around, changed, current, made_up
 
 TIMING = ("Onset, m", "Drop, p", "Drop in equilibrium", "It began", "Probability of forcing", "Table 1")
 
@@ -125,6 +126,34 @@ def test_conditions_kinds_and_covariates_each_get_a_sentence_a_table_and_a_figur
     assert set(everything) <= set(results.names(made_up(people=6, conditions=CONDITIONS).study))
     page.set_viewport_size({"width": 320, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
+
+
+def test_a_swing_at_own_times_with_a_misfit_is_told_all_over_the_page(opened):
+    result = changed(current(people=6, drop=0.0, kick=-2.0, spread=3.0), misfit=["they <b>jump"], other_priors=[])
+    page = opened(results.build(run_of(result))["report.html"])
+    paragraph, table, written = (x.replace("\xa0", " ") for x in page.locator(".paste").all_inner_texts())
+    assert all("in one respect: they <b>jump" in x for x in (page.inner_text(".verdict"), paragraph, table))
+    for words in (
+        "had no established effect on the equilibrium",
+        "The mean onset was at 6.50 min",
+        "their own times: the standard deviation of their onsets was 1.73 min, 95% CrI [1.33, 2.13].",
+        "started downwards, with a height before damping (kick) of 2.00 points, 95% CrI [1.80, 2.20].",
+        "damping ratio of 0.10, 95% CrI [0.05, 0.15], and an undamped period of 5.0 min",
+    ):
+        assert words in paragraph
+    assert "Kick (points)\t−2.00\t[−2.20, −1.80]" in table and "Standard deviation of onsets (min)\t1.73" in table
+    assert "larger in size than 0.5 points" in written
+    assert "onsets are estimated" in page.inner_text(".overview figcaption")
+    assert "Kick (points)" in page.inner_text("#participants") and "-2.00 (" in page.inner_text("#m1-row-1")
+    assert not [x for x in ("It began", "lowered", "other reasonable", "Largest drop") if x in page.inner_text("main")]
+
+
+def test_an_older_result_says_nothing_of_kicks_nor_of_other_priors_under_a_bound():
+    whole = files()["report.html"]
+    assert "alternative priors" in whole and "If instead" in whole and "other reasonable priors" in whole
+    page = results.build(run_of(changed(made_up(people=6), bayes_factor_is_lower_bound=True)))["report.html"]
+    text = re.sub('src="[^"]*"', "", page).lower()
+    assert not [x for x in ("alternative priors", "if instead", "other reasonable", "kick", "own times") if x in text]
 
 
 def test_a_page_that_would_be_too_large_links_to_the_last_figures(monkeypatch):

@@ -128,6 +128,22 @@ def test_the_claim_of_no_damping(verdict, ratio, said, mostly_prior):
     assert any("mostly prior" in text for text in claim.cautions) == mostly_prior
 
 
+@pytest.mark.parametrize(
+    ("oscillation", "said"),
+    [
+        ("yes", "Forcing started an oscillation. The data favour undamped"),
+        ("no", "The data speak against the claim that forcing starts a lasting oscillation"),
+        ("cannot tell", "The data cannot tell whether forcing started"),
+    ],
+)
+def test_undamped_swings_bear_on_the_claim_only_if_forcing_started_them(oscillation, said):
+    made = result(forced_damping=(0.01, 0.2))
+    made._record["summary"] |= {"oscillation": oscillation, "smallest_p": 0.35, "misfit": ["they jump"]}
+    claim = damping.claim(damping.table(QUANTITIES, made), made)
+    assert claim.sentences[0].startswith(said) and ("favour" in claim.sentences[0]) == (oscillation == "yes")
+    assert claim.cautions[0].endswith("does not fit the ratings in one respect: they jump.")
+
+
 def test_less_damped_is_not_undamped():
     made = result(forced_damping=(0.1, 0.1))
     table = damping.table(QUANTITIES, made)
