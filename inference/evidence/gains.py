@@ -28,7 +28,7 @@ from inference.sampling.workers import over_draws
 METHOD = "importance sampling"
 TRIES = 12
 _BATCH = 20
-_COMMON = ("linger", "width", "p_variation", "p_sd", "p_effect", "probit_effect")
+_COMMON = ("linger", "width", "p_variation", "kick_variation", "p_sd", "p_effect", "probit_effect")
 _RESPONSE = ("relaxation_time_pop", "onset_sd")
 
 Points = Float[np.ndarray, "*draws population"]

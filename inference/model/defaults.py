@@ -25,7 +25,10 @@ from inference.model.parameters import (
 from inference.model.priors import Priors, Range, is_number
 
 SMALLEST_P = 0.05
-FEWEST_FORCED, HIGHEST_BOUND = 7, 0.2  # The least prevalence is that of so many people, or else that share.
+CLEAR_KICK = 2.5  # Times the smallest p.
+IDLE_KICK = 0.16
+KICK_LOST = 1.7  # A kick of `1 + 1.7 damping` peaks within 4% of 1, up to a damping ratio of 2.
+WIDEST_SPREAD = 0.3  # Times that lie anywhere in the study, all equally likely, have a standard deviation of 0.29.
 LOWEST_FLOOR = 0.003
 FLOOR_SHARE = 0.6
 
@@ -138,13 +141,17 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
     if priors.duration:
         shortest = min(shortest, units.to_unit(priors.duration[0], "duration") / 2)
     periods = units.to_unit(np.array(priors.period), "duration") if priors.period else (min(2 * spacing, 0.5), 1.0)
+    smallest_p = max(_smallest_p(priors, units, prepared.dose), 1e-6)
     limits = (
         spacing,
         *_onset_window(prepared, times, spacing, priors, structure),
         shortest,
         np.nan if structure.end is None else units.to_unit(structure.end, "time"),
         *periods,
-        max(_smallest_p(priors, units, prepared.dose), 1e-6),
+        smallest_p,
+        math.inf if priors.p else CLEAR_KICK * smallest_p,
+        *((1e-6, 0.0) if priors.kick else (IDLE_KICK, KICK_LOST)),
+        max(WIDEST_SPREAD, 2 * units.to_unit(priors.onset_sd[1], "duration") if priors.onset_sd else 0.0),
         _lowest_probit(prepared, priors),
         _floor(prepared, priors),
     )
@@ -152,13 +159,10 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
 
 
 def _lowest_probit(prepared: Prepared, priors: Priors) -> float:
-    """Of the prevalence. Without a bound, two or three people who jump together make a rival reading.
-
-    Conditions have none, since a control arm has no one forced.
-    """
+    """Of the prevalence. A forcing acts on someone, but a control arm may have no one forced."""
     if priors.prevalence or len(prepared.conditions) > 1:
         return _NO_BOUND
-    return float(ndtri(min(FEWEST_FORCED / len(prepared.used), HIGHEST_BOUND)))
+    return float(ndtri(min(1 / len(prepared.used), 0.1)))
 
 
 def _floor(prepared: Prepared, priors: Priors) -> float:
@@ -173,7 +177,7 @@ def _floor(prepared: Prepared, priors: Priors) -> float:
 
 def _check(structure: Structure, priors: Priors, prepared: Prepared) -> None:
     width, onset, end = structure.width, structure.onset, structure.end
-    times = {"onset": onset, "end": end, "a prior for m": priors.m, "a prior for duration": priors.duration}
+    times = {"onset": onset, "end": end} | {f"a prior for {x}": getattr(priors, x) for x in ("m", "onset_sd", "duration")}
     if prepared.study.schedule and (given := [name for name, value in times.items() if value is not None]):
         raise InputError(f"The schedule gives the times of the forcing, and so does {given[0]}. Keep one of them.")
     if width != "estimate" and not (is_number(width) and float(width) >= 0):
@@ -182,7 +186,7 @@ def _check(structure: Structure, priors: Priors, prepared: Prepared) -> None:
         raise InputError(f"onset is {onset!r}. Give the time at which the forcing was applied.")
     if end is not None and not (is_number(end) or end == math.inf):
         raise InputError(f"end is {end!r}. Give the time at which the forcing stopped, or inf for never.")
-    for option, fixed, prior in (("onset", onset, "m"), ("end", end, "duration")):
+    for option, fixed, prior in (("onset", onset, "m"), ("onset", onset, "onset_sd"), ("end", end, "duration")):
         if fixed is not None and getattr(priors, prior):
             raise InputError(f"The {option} is given as known, and {prior} has a prior too. Keep one of them.")
     if priors.width and width != "estimate":
@@ -216,7 +220,7 @@ def _fixed(prepared: Prepared, priors: Priors, structure: Structure) -> dict[str
     if structure.width != "estimate":
         fixed["width"] = math.log(prepared.units.to_unit(structure.width, "duration") or 1.0)
     if structure.onset is not None or prepared.study.schedule:
-        fixed |= {"m_pop": 0.0, "onset_sd": _NOTHING, "group_onset_sd": _NOTHING}
+        fixed |= {"m_pop": 0.0, "onset_sd": _NOTHING, "group_onset_share": _NOTHING}
     if structure.end is not None or prepared.study.schedule:
         fixed |= {"duration_pop": 0.0, "end_sd": _NOTHING}
     if prepared.study.schedule or structure.end == math.inf:
@@ -226,7 +230,7 @@ def _fixed(prepared: Prepared, priors: Priors, structure: Structure) -> dict[str
     if not structure.split_damping:
         fixed["damping_contrast"] = 0.0
     if not prepared.data.groups:
-        fixed |= dict.fromkeys(("group_chance_sd", "group_onset_sd", "group_drift"), _NOTHING)
+        fixed |= dict.fromkeys(("group_chance_sd", "group_onset_share", "group_drift"), _NOTHING)
     if not prepared.data.persons:
         fixed |= {row.name: _NOTHING for row in SAME_PERSON}
     return fixed

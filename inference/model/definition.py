@@ -28,22 +28,29 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
     study = copy.deepcopy(study)  # JAX remembers a NumPy array in the precision in which it first met it.
     site, people, group = Sites(study, priors), plate("participant", study.people, dim=-1), study.group
 
+    # The typical dynamics. The priors of kicks are for the height of the swing, which damping lowers.
+    relaxation_time_pop, period_pop, damping_pop = site("relaxation_time_pop"), site("period_pop"), site("damping_pop")
+    contrast = site("damping_contrast")
+    per_height = equations.kick_for_height(damping_pop * jnp.sqrt(contrast), study.kick_lost)
+
     # The population's forcing, and each condition's. There is a `p` for each kind of forcing, if they are named.
-    prevalence, m_pop = site("prevalence"), site("m_pop")
+    prevalence, height, m_pop = site("prevalence"), site("kick_pop", times=per_height) / per_height, site("m_pop")
     n_pop = site.end("n_pop", m_pop)
     with study.kinds(dim=-1):
-        p_pop = site("p_pop")
-    typical = [jnp.reshape(x, (-1, 1)) for x in (prevalence, p_pop, m_pop, n_pop)]
+        p_pop = site("p_pop", heights=(height, 0.0))
+    typical = [jnp.reshape(x, (-1, 1)) for x in (prevalence, p_pop, height, m_pop, n_pop)]
     if study.conditions > 1:
         with plate("condition", study.conditions, dim=-1):
             chances, onsets = site("prevalence_condition", prevalence), site("m_condition", m_pop)
             ends = site.end("n_condition", onsets, n_pop - m_pop)
+            heights = site("kick_condition", height, times=per_height) / per_height
             with study.kinds(dim=-2):
-                drops = site("p_condition", p_pop[:, None] if jnp.ndim(p_pop) else p_pop)
-        typical = [jnp.atleast_2d(x + jnp.zeros(study.conditions)) for x in (chances, drops, onsets, ends)]
-    (chance,), drops, (typical_m,), (typical_n,) = (x[:, study.condition] for x in typical)
+                drops = site("p_condition", p_pop[:, None] if jnp.ndim(p_pop) else p_pop, heights=(heights, height))
+        typical = [jnp.atleast_2d(x + jnp.zeros(study.conditions)) for x in (chances, drops, heights, onsets, ends)]
+    (chance,), drops, (typical_height,), (typical_m,), (typical_n,) = (x[:, study.condition] for x in typical)
     typical_p, blend = equations.blend(drops)
     p_sd = jnp.sign(typical_p) * site("p_sd") + typical_p * site("p_variation")
+    height_sd = equations.height_sd(site("kick_variation"), typical_p, typical_height)
     onset_sd, end_sd, linger = site("onset_sd"), site("end_sd"), site("linger")
     width = site("width") if study.smooth else 0.0
 
@@ -66,7 +73,8 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
             likelier = site("probit_effect") @ study.covariates
         variances.append(jnp.mean(likelier**2))
     if study.groups:
-        chance_sd, group_onset_sd, group_drift = site("group_chance_sd"), site("group_onset_sd"), site("group_drift")
+        chance_sd, group_drift = site("group_chance_sd"), site("group_drift")
+        onset_sd, group_onset_sd = equations.onset_spreads(onset_sd, site("group_onset_share"))
         with plate("group", study.groups):
             likelier += chance_sd * numpyro.sample("group_chance", Normal())[group]
             later = group_onset_sd * numpyro.sample("group_onset", Normal())[group]
@@ -82,12 +90,11 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
         chance = normal_cdf(ndtri(chance) * equations.stretch(*variances) + likelier)
 
     # Each person's curve: the paper's general model, and a steady trend.
-    relaxation_time_pop, period_pop, damping_pop = site("relaxation_time_pop"), site("period_pop"), site("damping_pop")
-    equilibrium_pop, trend_pop, contrast = site("equilibrium_pop"), site("trend_pop"), site("damping_contrast")
-    start_sd, swing_sd, trend_sd = site("start_sd"), site("swing_sd"), site("trend_sd")
+    equilibrium_pop, trend_pop = site("equilibrium_pop"), site("trend_pop")
+    period_sd, start_sd, swing_sd, trend_sd = site("period_sd"), site("start_sd"), site("swing_sd"), site("trend_sd")
     with people:
         relaxation_time = site("relaxation_time", relaxation_time_pop)
-        period, damping = site("period", period_pop), site("damping", damping_pop)
+        period, damping = site("period", period_pop, period_sd), site("damping", damping_pop)
         equilibrium = site("equilibrium", equilibrium_pop)
         free = {
             "start": site("start", spread=start_sd),
@@ -102,9 +109,10 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
         whether = Choice(jnp.stack([1 - chance * study.allowed, chance * study.allowed], -1))
         forced = numpyro.sample("forced", whether, obs=unknown)
         p = site("p", typical_p, p_sd)
-        m = site("m", typical_m + later, onset_sd * relaxation_time_pop)
-        n = site("n", typical_n + (0.0 if study.known_end else m - typical_m), end_sd * relaxation_time_pop)
-        kick_ratio = site("kick_ratio")
+        own_per_height = equations.kick_for_height(damping * jnp.sqrt(contrast), study.kick_lost)
+        kick = site("kick", typical_height, height_sd, times=own_per_height)
+        m = site("m", typical_m + later, onset_sd)
+        n = site("n", typical_n + (0.0 if study.known_end else m - typical_m), end_sd)
 
     def curve(is_forced: int) -> Values:
         shape = equations.shape(relaxation_time, period, damping * contrast ** (is_forced - 0.5), m, n)
@@ -113,8 +121,8 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
             return own
         if len(study.switches):
             schedule = Steps(study.switches, (study.jumps * blend).sum(1))
-            return own + p * equations.scheduled_push(study.time, shape, kick_ratio, schedule, width)
-        return own + p * equations.push(study.time, shape, kick_ratio, linger, study.span, width)
+            return own + equations.scheduled_push(study.time, shape, schedule, width).of(p, kick)
+        return own + equations.push(study.time, shape, linger, study.span, width).of(p, kick)
 
     # Each person's habits: noise, drift, and perhaps a shift of their own. The onset may stir them into it.
     noise_pop, noise_sd, drift_share_pop = site("noise_pop"), site("noise_sd"), site("drift_share_pop")

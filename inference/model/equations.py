@@ -31,6 +31,17 @@ class Noise(NamedTuple):
     drift: Values
 
 
+class Push(NamedTuple):
+    """What one point of `p` adds to a person's curve, and one point of `kick`."""
+
+    drop: Values
+    swing: Values
+
+    def of(self, p: Values, kick: Values) -> Values:
+        """What the forcing adds at these amplitudes."""
+        return p * self.drop + kick * self.swing
+
+
 def shape(relaxation_time: Values, period: Values, damping: Values, m: Values, n: Values) -> Shape:
     """The paper's parameters, from those that have priors."""
     frequency = 2 * jnp.pi / period
@@ -43,10 +54,10 @@ def free_curves(elapsed: Values, span: Scalar, own: Shape) -> dict[str, Values]:
     return {"start": start, "swing": swing, "slope": slope, "trend": elapsed / span}
 
 
-def push(time: Values, own: Shape, kick_ratio: Values, linger: Scalar, span: Scalar, width: Width) -> Values:
-    """What one point of `p` adds to it from `m` to `n`, with its kick and what lingers afterwards."""
+def push(time: Values, own: Shape, linger: Scalar, span: Scalar, width: Width) -> Push:
+    """From `m` to `n`, with what lingers of the drop afterwards."""
     drop, kick = forced_columns(time, own, width)
-    return drop + kick_ratio * kick + linger * lingering(time, own, span, width)
+    return Push(drop + linger * lingering(time, own, span, width), kick)
 
 
 def lingering(time: Values, own: Shape, span: Scalar, width: Width) -> Values:
@@ -56,10 +67,28 @@ def lingering(time: Values, own: Shape, span: Scalar, width: Width) -> Values:
     return off * (jnp.exp(-own.beta1 * since) - jnp.exp(-rate * since)) * (1 - jnp.exp(-own.beta1 * (own.n - own.m)))
 
 
-def scheduled_push(time: Values, own: Shape, kick_ratio: Values, schedule: Steps, width: Width) -> Values:
+def scheduled_push(time: Values, own: Shape, schedule: Steps, width: Width) -> Push:
     """The same for a known schedule."""
-    drop, kick = scheduled_columns(time, *schedule, own.alpha, own.beta, own.beta1, width)
-    return drop + kick_ratio * kick
+    return Push(*scheduled_columns(time, *schedule, own.alpha, own.beta, own.beta1, width))
+
+
+def kick_for_height(damping: Values, lost: Scalar) -> Values:
+    """The kick whose swing peaks one point away.
+
+    Priors are for that height, which ratings show. A prior for the kick itself would all but rule out the large kicks
+    that heavy damping hides, and be sure of a later onset instead.
+    """
+    return 1 + lost * damping
+
+
+def height_sd(variation: Scalar, p: Values, height: Values) -> Values:
+    """Of the swing, between people. Even a forcing that only drops may kick some up and some down."""
+    return variation * jnp.sqrt(p**2 + height**2)
+
+
+def onset_spreads(onset_sd: Scalar, group_share: Scalar) -> tuple[Scalar, Scalar]:
+    """The standard deviation of onsets within a group, and between groups."""
+    return onset_sd * jnp.sqrt(1 - group_share + 1e-6), onset_sd * jnp.sqrt(group_share)
 
 
 def blend(p: Float[Array, "kinds ..."]) -> tuple[Values, Float[Array, "kinds ..."]]:

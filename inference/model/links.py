@@ -20,9 +20,8 @@ from numpyro.distributions.transforms import (
 Scalar = Float[Any, ""]
 Values = Float[Array, "..."]
 
-WIDEST_SPREAD = 1.0
 MOST_LINGERING = 0.75
-MOST_VARIATION = 0.6
+MOST_VARIATION = 1.0
 
 
 class Limits(NamedTuple):
@@ -35,7 +34,11 @@ class Limits(NamedTuple):
         end: The known end of the forcing, or NaN.
         shortest_period, longest_period: The bounds of the undamped period.
         smallest_p: A typical drop or rise below it is too small to count as forcing.
-        lowest_probit: Of the prevalence. Fewer forced people than that are no forcing.
+        clear_kick: A typical swing of this height is forcing enough, however small the drop.
+        idle_kick: Before its link, a typical height within this distance of 0 stands for no swing.
+        kick_lost: How much of a kick's height damping is taken to cost. At 0 the prior is for the kick itself.
+        widest_spread: The largest standard deviation of onsets, and of durations.
+        lowest_probit: Of the prevalence. It is that of one person.
         floor: The least standard deviation of report noise.
     """
 
@@ -47,8 +50,16 @@ class Limits(NamedTuple):
     shortest_period: Scalar
     longest_period: Scalar
     smallest_p: Scalar
+    clear_kick: Scalar
+    idle_kick: Scalar
+    kick_lost: Scalar
+    widest_spread: Scalar
     lowest_probit: Scalar
     floor: Scalar
+
+    def beside(self, height: Values) -> "Limits":
+        """The limits of a typical drop that comes with a swing so high. One that swings needs no drop to be seen."""
+        return self._replace(smallest_p=self.smallest_p / (1 + jnp.minimum((height / self.clear_kick) ** 4, 1e3)))
 
 
 def normal_cdf(x: Values) -> Values:
@@ -132,6 +143,19 @@ class AwayFromZero(Transform):
         return (self.reach,), (("reach",), {})
 
 
+class TowardsZero(AwayFromZero):
+    """The reverse. It gathers all within `reach` of 0 next to it, which makes a normal prior a spike and a slab."""
+
+    def __call__(self, x: Any) -> Values:
+        return super()._inverse(x)
+
+    def _inverse(self, y: Any) -> Values:
+        return super().__call__(y)
+
+    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Values:
+        return -super().log_abs_det_jacobian(y, x)
+
+
 def real(_: Limits) -> Transform:
     """Any number."""
     return IdentityTransform()
@@ -157,6 +181,11 @@ def visible(limits: Limits) -> Transform:
     return AwayFromZero(limits.smallest_p)
 
 
+def often_none(limits: Limits) -> Transform:
+    """Of either sign, and about half of the time next to 0."""
+    return TowardsZero(limits.idle_kick)
+
+
 def in_window(limits: Limits) -> Transform:
     """Between the earliest and the latest onset."""
     stretch = AffineTransform(limits.earliest, limits.latest - limits.earliest, domain=constraints.unit_interval)
@@ -168,13 +197,13 @@ def lasting(limits: Limits) -> Transform:
     return ComposeTransform([ExpTransform(), AffineTransform(limits.shortest, 1.0, domain=constraints.positive)])
 
 
-def blurred(_: Limits) -> Transform:
-    """A spread of times, over the relaxation time. Were it wider, a forcing could claim people's own shifts."""
-    return _between(0.0, WIDEST_SPREAD)
+def scattered(limits: Limits) -> Transform:
+    """A spread of times, from one instant to times that have nothing in common."""
+    return _between(0.0, limits.widest_spread)
 
 
 def one_way(_: Limits) -> Transform:
-    """A spread of `p`, over the typical `p`, under which few people go the other way."""
+    """A spread of amplitudes, over their typical size, under which most people go the same way."""
     return _between(0.0, MOST_VARIATION)
 
 

@@ -9,14 +9,15 @@ from numpyro.distributions.transforms import Transform
 from eoc_jax.units import Dimension
 from inference.model.links import (
     Limits,
-    blurred,
     in_window,
     lasting,
     observable_period,
+    often_none,
     one_way,
     partial,
     positive,
     real,
+    scattered,
     share,
     visible,
     widespread,
@@ -45,33 +46,38 @@ class Parameter(NamedTuple):
     key: str = ""
 
 
+# The priors of kicks are for the height of the swing that they start: see `equations.kick_for_height`.
 # fmt: off
 FORCING = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("prevalence", "condition", widespread, -0.3, 0.8, None, "share of the population that is forced", "prevalence"),
     ("p_pop", "condition", visible, 0.0, 0.17, "points", "typical drop in equilibrium of a forced person", "p"),
+    ("kick_pop", "condition", often_none, 0.0, 0.27, "points", "typical kick of a forced person", "kick"),
     ("m_pop", "condition", in_window, 0.0, 1.0, "time", "typical onset"),
     ("duration_pop", "condition", lasting, log(0.7), 1.4, "duration", "typical duration of the forcing", "duration"),
-    ("p_variation", "population", one_way, -1.1, 1.1, None, "standard deviation of p, over the typical p"),
+    ("p_variation", "population", one_way, -1.5, 1.2, None, "standard deviation of p, over the typical p"),
+    ("kick_variation", "population", one_way, -2.0, 1.0, None,
+     "standard deviation of the kick, over the size of the typical forcing"),
     ("p_sd", "population", positive, log(0.06), 0.6, "points", "standard deviation of p between forced people", "p_sd"),
     ("p_effect", "term", real, 0.0, 0.05, "points", "change in p for one unit of a covariate"),
     ("probit_effect", "term", real, 0.0, 0.5, None, "change in the probit of being forced for one unit of it"),
-    ("onset_sd", "population", blurred, -0.8, 0.7, None, "standard deviation of the onset, over the relaxation time"),
-    ("end_sd", "population", blurred, -1.4, 0.7, None, "standard deviation of the duration, over the relaxation time"),
+    ("onset_sd", "population", scattered, -2.8, 2.2, "duration", "standard deviation of the onset", "onset_sd"),
+    ("end_sd", "population", scattered, -3.8, 1.6, "duration", "standard deviation of the duration"),
     ("linger", "population", partial, -1.5, 1.1, None, "share of the drop that lingers after the end, and fades"),
     ("width", "population", positive, log(0.025), 0.8, "duration", "width of the sigmoid", "width"),
     ("damping_contrast", "population", positive, 0.0, 1.5, None, "damping_forced over damping_unforced"),
     ("group_chance_sd", "population", positive, log(0.7), 0.7, None, "spread of the groups' probit of forcing"),
-    ("group_onset_sd", "population", positive, log(0.3), 0.6, "duration", "standard deviation of the groups' onsets"),
+    ("group_onset_share", "population", share, 0.5, 2.0, None, "share of the onsets' variance that is between groups"),
     ("m", "trait", real, "m_pop", "onset_sd", "time", "onset, if forced"),
     ("n", "trait", real, "n_pop", "end_sd", "time", "end, if forced"),
-    ("kick_ratio", "trait", real, 0.0, 0.06, None, "kick over p"),
     ("p", "amplitude", real, "p_pop", "p_sd", "points", "drop in equilibrium, if forced"),
+    ("kick", "amplitude", real, "kick_pop", "kick_variation", "points", "e p / sqrt(beta), if forced"),
 )]
 CURVE = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("relaxation_time_pop", "population", positive, log(0.45), 1.0, "duration", "typical relaxation time, 1 / beta1",
      "relaxation_time"),
-    ("period_pop", "population", observable_period, 0.2, 0.5, "duration", "typical undamped period"),
-    ("damping_pop", "population", positive, log(0.35), 0.5, None, "typical damping ratio, alpha / sqrt(beta)",
+    ("period_pop", "population", observable_period, 0.0, 1.2, "duration", "typical undamped period"),
+    ("period_sd", "population", positive, log(0.4), 0.6, None, "spread of the period between people, before its link"),
+    ("damping_pop", "population", positive, log(0.3), 0.9, None, "typical damping ratio, alpha / sqrt(beta)",
      "damping"),
     ("start_sd", "population", positive, log(0.08), 0.7, "points", "standard deviation of start between people"),
     ("swing_sd", "population", positive, log(0.04), 0.8, "points", "standard deviation of swing and of slope"),
@@ -79,7 +85,7 @@ CURVE = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("equilibrium_pop", "shared", real, 0.0, 0.4, "rating", "typical equilibrium without forcing"),
     ("trend_pop", "shared", real, 0.0, 0.1, "points", "typical trend"),
     ("relaxation_time", "trait", positive, "relaxation_time_pop", 0.25, "duration", "relaxation time, 1 / beta1"),
-    ("period", "trait", observable_period, "period_pop", 0.6, "duration", "undamped period, 2 pi / sqrt(beta)"),
+    ("period", "trait", observable_period, "period_pop", "period_sd", "duration", "undamped period, 2 pi / sqrt(beta)"),
     ("damping", "trait", positive, "damping_pop", 0.5, None, "damping ratio, alpha / sqrt(beta)"),
     ("equilibrium", "amplitude", real, "equilibrium_pop", 0.35, "rating", "equilibrium without forcing"),
     ("start", "amplitude", real, 0.0, "start_sd", "points",
@@ -117,10 +123,10 @@ SAME_PERSON = [Parameter(*row) for row in (  # type: ignore[arg-type]
 )]
 # fmt: on
 
-# Their default centres are in report spacings, not spans: what counts as sudden depends on how often people report.
-IN_SPACINGS = ("group_onset_sd", "relaxation_time_pop")
+# Its default centre is in report spacings, not spans: what counts as sudden depends on how often people report.
+IN_SPACINGS = ("relaxation_time_pop",)
 # How alike the conditions are expected to be. One without forcing borrows what a forcing would have looked like.
-CONDITION_CORRELATION = {"prevalence": 0.3, "p_pop": 0.8, "m_pop": 0.8, "duration_pop": 0.8}
+CONDITION_CORRELATION = {"prevalence": 0.3, "p_pop": 0.8, "kick_pop": 0.8, "m_pop": 0.8, "duration_pop": 0.8}
 # Which correlation ties each parameter to its value in the same person's other conditions.
 TIED_BY = {
     "equilibrium": "same_level",
@@ -132,7 +138,10 @@ TIED_BY = {
     "p": "same_p",
 }
 # With a schedule, these are for a level of 1.
-PER_LEVEL = ("p", "p_pop", "p_sd", "p_effect", "p_condition", "p_kind", "p_own_kind", "kick")
+PER_LEVEL = (
+    *("p", "p_pop", "p_sd", "p_effect", "p_condition", "p_kind", "p_own_kind"),
+    *("kick", "kick_pop", "kick_condition", "kick_kind"),
+)
 
 PARAMETERS = {row.name: row for row in (*FORCING, *CURVE, *HABITS, *SAME_PERSON)}
 

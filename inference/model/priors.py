@@ -14,7 +14,7 @@ from eoc_jax.errors import InputError
 Range = tuple[float, float]
 
 _SINGLE = ("smallest_p", "rating_step", "noise_floor")
-_SIGNED = ("p", "m")
+_SIGNED = ("p", "kick", "m")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +25,13 @@ class Priors:
     of the data, and strengths in points of the rating scale.
 
     Attributes:
-        prevalence: The share of people who are forced, strictly between 0 and 1. It lifts the default lower bound.
+        prevalence: The share of people who are forced, strictly between 0 and 1.
         p: The typical drop in equilibrium; negative for a rise.
         smallest_p: One number. A typical drop or rise below it is too small to count as forcing.
         p_sd: How much `p` differs between forced people.
+        kick: The typical kick; positive where the swing starts upwards.
         m: The earliest and the latest onset. The prior is flat between them, and 0 outside.
+        onset_sd: The standard deviation of forced people's onsets.
         duration: How long the forcing typically lasts.
         width: The sigmoid's width, where it is estimated.
         relaxation_time: The typical `1 / beta1`.
@@ -48,7 +50,9 @@ class Priors:
     p: Range | None = None
     smallest_p: float | None = None
     p_sd: Range | None = None
+    kick: Range | None = None
     m: Range | None = None
+    onset_sd: Range | None = None
     duration: Range | None = None
     width: Range | None = None
     relaxation_time: Range | None = None

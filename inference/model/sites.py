@@ -21,6 +21,7 @@ from inference.model.parameters import CONDITION_CORRELATION, PARAMETERS, PER_LE
 ROWS = {
     "prevalence_condition": "prevalence",
     "p_condition": "p_pop",
+    "kick_condition": "kick_pop",
     "m_condition": "m_pop",
     "n_condition": "duration_pop",
     "n_pop": "duration_pop",
@@ -46,6 +47,7 @@ class Setting:
         self.jumps, self.known_end = data.jumps[..., : self.people] * self.dose, "n" in prior.known
         self.items, self.conditions, self.groups = int(self.item.max()) + 1, prior.conditions, len(prepared.groups)
         self.allowed, self.smooth = prior.allowed[self.condition], prior.smooth
+        self.kick_lost = prior.limits.kick_lost
         self.floor, self.spacing = prior.limits.floor * self.units.spread, prior.limits.spacing * self.span
         self.ratings, self.scale = prepared.ratings(), prepared.scale
         self.cells = prepared.cells[0].astype(np.int32), prepared.cells[1].astype(np.int32)
@@ -74,12 +76,20 @@ class Sites:
         self._ties = {name: (degrees[degree], common[name]) for name, degree in TIED_BY.items()}
         return common["chance"]
 
-    def __call__(self, name: str, centre: Any = None, spread: Any = None, after: Any = None) -> Values:
-        """`centre` is in the user's units, and so is a `spread` where there is no link. `after` is added at the end."""
+    def __call__(
+        self, name: str, centre: Any = None, spread: Any = None, after: Any = None, times: Any = 1.0, heights: tuple[Any, Any] = (0.0, 0.0)
+    ) -> Values:
+        """`centre` is in the user's units, and so is a `spread` where there is no link. 
+
+        At the end, the value is multiplied by `times`, and `after` is added. The link of a typical drop depends on the
+        swing beside it: `heights` has this site's, and its centre's.
+        """
         row, prior = PARAMETERS[ROWS.get(name, name)], self._prior
-        link = row.link(prior.limits)
         offset, factor = self._units.affine(row.unit) if row.unit else (0.0, 1.0)
         factor /= self._study.dose if row.name in PER_LEVEL else 1.0
+        link, link_of_centre = (
+            row.link(prior.limits.beside(x / factor) if row.name == "p_pop" else prior.limits) for x in heights
+        )
         if name in prior.known:
             return centre + jnp.zeros(self._study.people)
         if row.name in prior.fixed and name not in self._replaced:
@@ -100,14 +110,14 @@ class Sites:
         else:
             location, scale = row.centre, row.spread if spread is None else spread / (factor if row.link is real else 1)
         if centre is not None:
-            location = link.inv((centre - offset) / factor)
+            location = link_of_centre.inv((centre - offset) / factor)
         if name in self._ties:
             tie, common = self._ties[name]
             location, scale = location + scale * jnp.sqrt(tie) * common, scale * jnp.sqrt(1 - tie)
-        to_user = AffineTransform(offset if after is None else after, factor, domain=link.codomain)
+        to_user = AffineTransform(offset if after is None else after, factor * times, domain=link.codomain)
         steps: list[Transform] = [AffineTransform(location, scale), *_parts(link), to_user]
         default = TransformedDistribution(
-            Normal(jnp.zeros(jnp.shape(location * scale + to_user.loc))), steps, validate_args=False
+            Normal(jnp.zeros(jnp.shape(location * scale * times + to_user.loc))), steps, validate_args=False
         )
         return numpyro.sample(name, self._replaced.get(name, default))
 

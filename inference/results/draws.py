@@ -76,13 +76,13 @@ def watched(prior: Prior) -> list[str]:
     """The parameters whose convergence the result waits for."""
     if not prior.allowed.any():
         return ["noise_pop", "drift_share_pop", "relaxation_time_pop"]
-    found = [name for name in HEADLINE if name.removesuffix("_pop") not in prior.known]
+    found = [name for name in (*HEADLINE, "kick_pop") if name.removesuffix("_pop") not in prior.known]
     if prior.conditions > 1:
         found += [f"{name.removesuffix('_pop')}_condition" for name in found]
     if prior.layout.count("p_pop") > prior.conditions:
         found.append("p_kind")
     return found + [
-        name for name in ("width", "damping_contrast", "p_effect", "probit_effect") if len(prior.free(name))
+        name for name in ("onset_sd", "width", "damping_contrast", "p_effect", "probit_effect") if len(prior.free(name))
     ]
 
 
@@ -103,7 +103,9 @@ def _populations(draws: tuple[Array, dict, Array], data: Data, prior: Prior) -> 
 def _population(now: Reading) -> dict[str, Array]:
     pop, data, prior = now.pop, now.data, now.prior
     kinds, (strength, blend) = pop["p_pop"].reshape(-1, prior.conditions), pop.blend()
-    each = {"p": kinds.mean(0), "m": pop["m_pop"], "n": pop["n_pop"]}
+    damping = pop["damping_pop"] * jnp.sqrt(pop["damping_contrast"])
+    kicks = pop["kick_pop"] * blend * equations.kick_for_height(damping, prior.limits.kick_lost)
+    each = {"p": kinds.mean(0), "kick": kicks.mean(0), "m": pop["m_pop"], "n": pop["n_pop"]}
     found = {name: pop[name] for name in names("population", "term") if len(prior.free(name))}
     found |= {name: now.state.shared[part][0] for name, part in shared_layout(data).items() if name.endswith("_pop")}
     found["practice"] = now.state.shared[shared_layout(data)["practice"]].sum()
@@ -113,16 +115,16 @@ def _population(now: Reading) -> dict[str, Array]:
     found |= {f"{name}_pop": (share * x).sum() for name, x in each.items()}
     found["prevalence"] = (prior.allowed * forced).sum()
     found["p_sd"] = pop["p_sd"] + pop["p_variation"] * (share * jnp.abs(strength)).sum()
-    for name in {"onset_sd", "end_sd"} - prior.fixed:
-        found[name] *= pop["relaxation_time_pop"]
+    if "group_onset_share" in found:
+        found["group_onset_sd"] = pop.onset_spreads()[1]
     if len(kinds) > 1:
-        found["p_kind"] = (share * kinds).sum(1)
+        found["p_kind"], found["kick_kind"] = (share * kinds).sum(1), (share * kicks).sum(1)
     if "p_effect" in found:
         found["p_effect"] *= (share * blend.mean(0)).sum()
     if prior.smooth:
         found["width"] = pop["width"]
     if prior.split:
-        found["damping_forced"] = pop["damping_pop"] * jnp.sqrt(pop["damping_contrast"])
+        found["damping_forced"] = damping
         found["damping_unforced"] = pop["damping_pop"] / jnp.sqrt(pop["damping_contrast"])
     if prior.conditions > 1:
         each["prevalence"] = prior.allowed * pop["prevalence"]
@@ -132,7 +134,7 @@ def _population(now: Reading) -> dict[str, Array]:
         spread, groups = pop["group_chance_sd"], now.state.groups
         probit = pop.probit()[condition] * equations.stretch(spread**2) + spread * groups["chance"]
         found["prevalence_group"] = prior.allowed[condition] * normal_cdf(probit)
-        found["m_group"] = pop["m_pop"][condition] + pop["group_onset_sd"] * groups["onset"]
+        found["m_group"] = pop["m_pop"][condition] + pop.onset_spreads()[1] * groups["onset"]
     return found
 
 
@@ -159,7 +161,7 @@ def _imagine(draw: Draw, now: Reading, dice: Dice) -> Draw:
 def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
     state, data, grid = now.state, now.data, now.data.mask.shape
     shape, noise = curves.shape_of(now, state.forced), curves.noise_of(now)
-    free, push = curves.free_curves(shape, data), stored(now["p"]) * curves.push_of(now, shape)
+    free, push = curves.free_curves(shape, data), curves.push_of(now, shape).of(*stored((now["p"], now["kick"])))
     typical = {name: state.shared[shared_layout(data)[f"{name}_pop"]] for name in ("equilibrium", "trend")}
     amplitudes = stored({name: typical.get(name, 0.0) + now[name] for name in free})
     expected = curves.expected(now)
@@ -176,11 +178,12 @@ def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
     fresh += noise.report * jnp.sqrt(wildness) * dice.normal(*grid)
     predicted = equations.weighted(amplitudes, free) + sum(background.values()) + fresh
 
-    each_kind = now["p"] * now.of_series(now.pop.blend()[1])
+    blend = now.of_series(now.pop.blend()[1])
+    each_kind = now["p"] * blend
     series = shape._asdict() | amplitudes
     series |= {
         "p": each_kind.mean(0),
-        "kick": each_kind.mean(0) * now["kick_ratio"],
+        "kick": now["kick"] * blend.mean(0) * curves.kick_per_height(now, curves.shape_of(now, True)),
         "forced": state.forced,
         "prob_forced": draw.prob_forced,
         "displacement": -jnp.where(push.max(0) > -push.min(0), push.max(0), push.min(0)),

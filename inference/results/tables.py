@@ -35,7 +35,7 @@ def series_table(study: Study, status: np.ndarray, posterior: xr.Dataset, conver
     found = {"prob_forced": prob.mean(0)}
     error = prob.std(0) / np.sqrt(arviz_compat.ess(chains, "mean"))
     found["prob_forced_mcse"] = np.where(np.ptp(prob, axis=0) < 1e-12, 0.0, error)
-    for name in ("p", "m", "n", "displacement"):
+    for name in ("p", "m", "n", "displacement", "kick"):
         quantiles = weighted_quantiles(_flat(posterior[name]), weight)
         found |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
     found["prob_still_on"] = np.minimum((weight * (n > last)).sum(0), 1.0)

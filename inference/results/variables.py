@@ -23,18 +23,18 @@ DERIVED: dict[str, tuple[Dimension | None, str]] = {
     "damping_unforced": (None, "typical damping ratio of unforced series"),
     "prevalence_condition": (None, "prevalence in each condition"),
     "p_condition": ("points", "typical drop in each condition"),
+    "kick_condition": ("points", "typical kick in each condition"),
     "m_condition": ("time", "typical onset in each condition"),
     "n_condition": ("time", "typical end in each condition"),
     "p_kind": ("points", "typical drop for each kind of forcing"),
+    "kick_kind": ("points", "typical kick for each kind of forcing"),
     "chance_effect": (None, "change in the chance of being forced for one unit of a covariate"),
-    "onset_sd": ("duration", "standard deviation of the onset between people"),
-    "end_sd": ("duration", "standard deviation of the duration between people"),
+    "group_onset_sd": ("duration", "standard deviation of the groups' onsets"),
     "prevalence_group": (None, "chance of being forced in each group"),
     "m_group": ("time", "typical onset in each group"),
     "prob_forced": (None, "probability of being forced, given the rest of this draw"),
     "forced": (None, "1 where this draw has the person forced"),
     "p_own_kind": ("points", "drop for each kind of forcing, if forced"),
-    "kick": ("points", "e p / sqrt(beta), if forced"),
     "displacement": ("points", "largest drop that the forcing caused at a report, if forced"),
     "alpha": ("rate", "damping"),
     "beta": ("rate squared", "stiffness"),
@@ -63,10 +63,8 @@ def parameters(
     }
     found = {name: np.moveaxis(x[..., : len(prepared.used)], -1, 2) for name, x in described.series.items()}
     if len(prepared.kinds) == 1:
-        found["p_own_kind"], population = (
-            found["p"][..., None],
-            {**population, "p_kind": population["p_pop"][..., None]},
-        )
+        found["p_own_kind"] = found["p"][..., None]
+        population = {**population, **{f"{x}_kind": population[f"{x}_pop"][..., None] for x in ("p", "kick")}}
     axes = {name: ("participant", "kind")[: x.ndim - 2] for name, x in found.items()}
     if prepared.terms:
         units, on_probit = [term.unit for term in prepared.terms], population["probit_effect"]

@@ -21,7 +21,8 @@ from inference.sampling.residuals import Basis, side_by_side
 from inference.sampling.shared import covariance_of
 from inference.sampling.state import Normal, Reading
 
-START, PUSH, LEFT = range(3)  # The columns of a `Form`. `LEFT` is what the expected rating leaves of the latent ones.
+# The columns of a `Form`. `LEFT` is what the expected rating leaves of the latent ones.
+START, DROP, KICK, LEFT = range(4)
 
 
 class Stage(NamedTuple):
@@ -43,13 +44,13 @@ class Form(NamedTuple):
     """Products of residuals, with `start` integrated out of all but its own column.
 
     Attributes:
-        among, shifts: Of the three columns with each other, and with a shift in each slot.
+        among, shifts: Of the columns with each other, and with a shift in each slot.
         steps: Of each such shift with itself.
         base: The log density with no push and no shift, less powers of 2 pi.
     """
 
-    among: Float[Array, "3 3 series"]
-    shifts: Float[Array, "slots 3 series"]
+    among: Float[Array, "4 4 series"]
+    shifts: Float[Array, "slots 4 series"]
     steps: PerReport
     base: PerSeries
 
@@ -62,6 +63,13 @@ class Cases(NamedTuple):
     log_ratio: PerSeries
 
 
+class Moments(NamedTuple):
+    """Of an amplitude of each series, given its ratings."""
+
+    mean: PerSeries
+    variance: PerSeries
+
+
 def stage_of(now: Reading, frames: list[Frame], information: Square) -> Stage:
     """`information` is that of the first frame, which does not depend on who is forced."""
     left, steps = [frame.left_in(now) for frame in frames], [frame.basis.squares()[0] for frame in frames]
@@ -72,7 +80,7 @@ def blank_cases(stage: Stage) -> Cases:
     """Zeros, in the shapes that `weigh` gives."""
     slots, series = stage.steps[0].shape
     each = jnp.zeros(series)
-    form = Form(jnp.zeros((3, 3, series)), jnp.zeros((slots, 3, series)), jnp.zeros((slots, series)), each)
+    form = Form(jnp.zeros((4, 4, series)), jnp.zeros((slots, 4, series)), jnp.zeros((slots, series)), each)
     return Cases([form] * len(stage.frames), each, each)
 
 
@@ -90,7 +98,8 @@ def weigh(
     """
     columns = side_by_side(_start_and_push(now))
     residuals = [frame.basis.residuals(columns) for frame in stage.frames]
-    mean_push = stored(stored(allowed * normal_cdf(now.probit()) * now.normal("p").centre) * residuals[0][:, PUSH])
+    p, kick = stored([allowed * normal_cdf(now.probit()) * x.centre for x in strength_of(now)])
+    mean_push = stored(p * residuals[0][:, DROP] + kick * residuals[0][:, KICK])
     moved, forms = give_way(mean_push), []
     for frame, own, left, steps in zip(stage.frames, residuals, stage.left, stage.steps, strict=True):
         left = stored((left - frame.residual_of(moved))[:, None])
@@ -98,28 +107,33 @@ def weigh(
     return stored((_cases_of(forms, now), mean_push, moved))
 
 
-def weigh_afresh(now: Reading, bases: list[Basis]) -> Cases:
-    """With no stage, and with the shared terms as they are."""
-    columns = side_by_side([*_start_and_push(now), now.state.latent - curves.expected(now)])
-    return stored(_cases_of([_form_of(x.residuals(columns), stored(x.squares()[0]), x) for x in bases], now))
+def weigher(now: Reading, bases: list[Basis]) -> Callable[[Reading], Cases]:
+    """For states that differ from this one in their forcing alone. It needs no stage, and the shared terms stay."""
+    left, steps = stored((now.state.latent - curves.expected(now), [basis.squares()[0] for basis in bases]))
+
+    def weigh_afresh(new: Reading) -> Cases:
+        columns = side_by_side([*_start_and_push(new), left])
+        return stored(_cases_of([_form_of(x.residuals(columns), y, x) for x, y in zip(bases, steps, strict=True)], new))
+
+    return weigh_afresh
 
 
 def _start_and_push(now: Reading) -> list[PerReport]:
     shape = curves.shape_of(now, True)
-    return [now.pop["start_sd"] * curves.free_curves(shape, now.data)["start"], curves.push_of(now, shape)]
+    return [now.pop["start_sd"] * curves.free_curves(shape, now.data)["start"], *curves.push_of(now, shape)]
 
 
 def _cases_of(forms: list[Form], now: Reading) -> Cases:
-    (gain, pull, square), odds = with_push(forms[-1], stored(now.normal("p"))), stored(now.shift_odds())
+    (gain, pull, square), odds = with_push(forms[-1], strength_of(now)), stored(now.shift_odds())
     unforced = _over_shifts(forms[0].shifts[:, LEFT], forms[0].steps, odds, now)
     log_ratio = gain + _over_shifts(pull, square, odds, now) - unforced + (forms[-1].base - forms[0].base)
     return Cases(forms, forms[0].base + unforced, log_ratio)
 
 
-def _form_of(residuals: Float[Array, "rows 3 series"], steps: PerReport, basis: Basis) -> Form:
+def _form_of(residuals: Float[Array, "rows 4 series"], steps: PerReport, basis: Basis) -> Form:
     among = stored(over_rows(residuals[:, :, None] * residuals[:, None]))
     shifts, variance = basis.against_steps(residuals), stored(1 / (1 + among[START, START]))
-    explained = stored(among[START] * variance * (jnp.arange(3) != START)[:, None])
+    explained = stored(among[START] * variance * (jnp.arange(4) != START)[:, None])
     among = stored(among - among[:, START, None] * explained)
     base = basis.log_normaliser + 0.5 * (jnp.log(variance) - among[LEFT, LEFT])
     return stored(
@@ -127,11 +141,31 @@ def _form_of(residuals: Float[Array, "rows 3 series"], steps: PerReport, basis: 
     )
 
 
-def with_push(form: Form, strength: Normal) -> tuple[PerSeries, PerReport, PerReport]:
-    """Integrate `p` out. Returns what the push adds to the log density, and each shift's products after that."""
-    gain, mean, variance = integrate(form.among[PUSH, LEFT], form.among[PUSH, PUSH], strength)
-    mean, variance, shift_push = *stored((mean, variance)), form.shifts[:, PUSH]
-    return gain, form.shifts[:, LEFT] - shift_push * mean, form.steps - shift_push**2 * variance
+def strength_of(now: Reading) -> tuple[Normal, Normal]:
+    """The priors of each series' `p` and `kick`."""
+    return stored((now.normal("p"), now.normal("kick")))
+
+
+def with_push(form: Form, strength: tuple[Normal, Normal]) -> tuple[PerSeries, PerReport, PerReport]:
+    """Integrate both out. Returns what the push adds to the log density, and each shift's products after that."""
+    gain, p, kick = stored(integrate_push(form.among[:, LEFT], form.among, strength))
+    shift_kick = form.shifts[:, KICK]
+    shift_drop = form.shifts[:, DROP] - shift_kick * stored(form.among[DROP, KICK] * kick.variance)
+    return (
+        gain,
+        form.shifts[:, LEFT] - shift_kick * kick.mean - shift_drop * p.mean,
+        form.steps - shift_kick**2 * kick.variance - shift_drop**2 * p.variance,
+    )
+
+
+def integrate_push(
+    pull: Float[Array, "4 series"], square: Float[Array, "4 4 series"], strength: tuple[Normal, Normal]
+) -> tuple[PerSeries, Moments, Moments]:
+    """`integrate` over the kick, then over `p`. Returns the log integral, `p`, and the kick where `p` is 0."""
+    first, *kick = stored(integrate(pull[KICK], square[KICK, KICK], strength[1]))
+    across = square[DROP, KICK]
+    second, *p = integrate(pull[DROP] - across * kick[0], square[DROP, DROP] - across**2 * kick[1], strength[0])
+    return first + second, Moments(*p), Moments(*kick)
 
 
 def integrate(pull: Array, square: Array, normal: Normal) -> tuple[Array, Array, Array]:

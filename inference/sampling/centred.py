@@ -23,15 +23,15 @@ _JOINT_STEP = 0.5
 # Each layer proposes and accepts by itself: the parameters that it holds, and those of the population that it moves.
 LAYERS = {
     ("unrest", "drift_share"): ("noise_pop", "noise_sd", "drift_share_pop", "same_noise"),
-    ("relaxation_time", "period", "damping"): ("period_pop", "damping_pop", "damping_contrast", "same_dynamics"),
+    ("relaxation_time", "period", "damping"): (
+        "period_pop", "period_sd", "damping_pop", "damping_contrast", "same_dynamics",),
     ("start",): ("start_sd",),
     ("swing", "slope"): ("swing_sd",),
     ("trend",): ("trend_sd",),
     ("shift",): ("shift_size",),
     ("equilibrium",): ("same_level",),
-    ("p",): ("same_p", "p_pop", "p_variation", "p_sd", "p_effect"),
-    ("m",): ("onset_sd", "m_pop"),
-    ("onset",): ("m_pop", "group_onset_sd"),
+    ("p", "kick"): ("same_p", "p_pop", "p_variation", "p_sd", "p_effect"),
+    ("m", "onset"): ("onset_sd", "m_pop", "group_onset_share"),
     ("drift",): ("group_drift",),
 }
 
@@ -39,11 +39,9 @@ LAYERS = {
 def layers_of(data: Data, prior: Prior) -> dict[tuple[str, ...], np.ndarray]:
     """Those that this model has, and their entries of the population."""
     found = {held: prior.free(*moved) for held, moved in LAYERS.items()}
-    # With groups, people's onsets hang on their group's, and it is those that hang on the typical onset.
-    found |= {("m",): prior.free("onset_sd")} if data.groups else {("onset",): prior.free()}
     # Without persons, the moves of strength serve as well. The `p` of several kinds shape the push.
     if not data.persons or data.jumps.shape[1] > 1:
-        found["p",] = prior.free("same_p")
+        found["p", "kick"] = prior.free("same_p")
     return {held: entries for held, entries in found.items() if len(entries)}
 
 
@@ -58,7 +56,7 @@ def recentre(now: Reading, dice: Dice) -> State:
     members = (data.group == jnp.arange(data.groups)[:, None]) * data.real
     condition = (members * data.condition).max(1).astype(int)
     # A shift that is not made, and the forcing of an unforced series, are only their prior.
-    counts = {"shift": state.shift_at > 0, "p": state.forced, "m": state.forced}
+    counts = {"shift": state.shift_at > 0, } | dict.fromkeys(("p", "kick", "m"), state.forced)
     counted = [stored(jnp.stack([data.real * counts.get(x, 1) for x in own])), *[members.max(1)] * len(groups)]
     held = [stored(jnp.stack([now.standard(name) for name in own])), *(state.groups[name] for name in groups)]
     moves_onset = entries[:, prior.index("m_pop")].max(1)  # The stir moves with it.
@@ -72,7 +70,7 @@ def recentre(now: Reading, dice: Dice) -> State:
             each["m"] = each["m"]._replace(centre=now.between("m").centre)
         stacks = (jnp.stack(jnp.broadcast_arrays(*x, jnp.zeros(1))[:-1]) for x in zip(*each.values(), strict=True))
         pop = new.pop
-        of_groups = {"onset": (pop["m_pop"][condition], pop["group_onset_sd"]), "drift": (0.0, pop["group_drift"])}
+        of_groups = {"onset": (pop["m_pop"][condition], pop.onset_spreads()[1]), "drift": (0.0, pop["group_drift"])}
         return [Normal(*stored(tuple(stacks))), *(Normal(*of_groups[name]) for name in groups)]
 
     def weigh(point: Point) -> tuple[Float[Array, " layers"], list[Array]]:
@@ -117,7 +115,7 @@ def _directions(now: Reading, layers: dict[tuple[str, ...], np.ndarray]) -> Floa
     chosen = np.zeros((1 + rounds, size), np.float32)
     for rows in layers.values():
         chosen[1 + np.arange(rounds), np.resize(rows, rounds)] = 1
-    if p[0] not in layers.get(("p",), ()):
+    if p[0] not in layers.get(("p", "kick"), ()):
         return jnp.asarray(chosen)
     # Paired responses fix the differences, so all grow together. A step across 0 has no density, and is refused.
     outwards = jnp.zeros((JOINT_ROUNDS, size)).at[:, p].set(_JOINT_STEP * jnp.sign(now.pop["p_pop"]))

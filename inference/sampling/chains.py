@@ -14,11 +14,11 @@ from eoc_jax.progress import Progress
 from eoc_jax.xla import Tree, compiled
 from inference.model.data import Data
 from inference.model.defaults import Prior
+from inference.search.starts import search
 from inference.sampling import sweep
 from inference.sampling.randomness import seeds_from
 from inference.sampling.sharding import sharded, teams
 from inference.sampling.state import State, plain_state
-from inference.sampling.suggestions import first_wildness, suggestions
 from inference.sampling.sweep import Draw
 from inference.sampling.turns import growing, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
@@ -63,16 +63,15 @@ class Sweeps:
         self, data: Data, prior: Prior, chains: int, rng: np.random.Generator, devices: Sequence[jax.Device]
     ) -> None:
         self._rng, self._teams = rng, teams(data, chains, devices)
-        self._data, self._prior, self._suggested = data, prior, suggestions(data, prior)
+        self._data, self._prior = data, prior
+        self._suggested, self._starts = search(data, prior)
         mean, sd = self._suggested.mean, np.sqrt(np.diagonal(self._suggested.covariance, axis1=1, axis2=2))
         guessed = np.concatenate(rng.normal(mean, sd, (40, *mean.shape)))
         blank = sweep.blank_draw(plain_state(mean[0], data))
         alike = jax.tree.map(lambda x: np.broadcast_to(x, (len(guessed), *x.shape)), blank)
         alike = alike._replace(state=alike.state._replace(population=guessed))
         self.walks = walks_of(alike, self._suggested, data, prior, rng, leaping=False)
-        dealt = np.arange(chains) % len(mean)
-        starts = (plain_state(x, data) for x in rng.normal(mean[dealt], sd[dealt] / 2))
-        self.chains = [sweep.blank_draw(x._replace(wildness=first_wildness(data, prior))) for x in starts]
+        self.chains = [sweep.blank_draw(self._starts[x % len(self._starts)].state(rng)) for x in range(chains)]
 
     def compile(self) -> None:
         """Compile a sweep ahead of the first."""

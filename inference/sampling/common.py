@@ -31,6 +31,20 @@ def redraw_chances(now: Reading, dice: Dice) -> State:
     return state
 
 
+def redraw_onsets(now: Reading, dice: Dice) -> State:
+    """Draw each group's onset, while those of its forced members stay as they are."""
+    state, data = now.state, now.data
+    if not data.groups or "m" in now.prior.known:
+        return state
+    within, between = now.pop.onset_spreads()
+    ratio, old, counted = between / within, state.groups["onset"], data.real * state.forced
+    count, total = jax.ops.segment_sum(jnp.stack([counted, counted * state.own["m"]], 1), data.group, data.groups).T
+    precision = 1 + count * ratio**2
+    by = (ratio * total - old) / precision + dice.normal(data.groups) / jnp.sqrt(precision)
+    state = state._replace(groups=state.groups | {"onset": old + by})
+    return state.with_own(m=state.own["m"] - counted * ratio * by[data.group])
+
+
 def redraw_level(now: Reading, dice: Dice) -> State:
     """Move the typical equilibrium, while each person's stays as it is."""
     state = now.state

@@ -9,7 +9,7 @@ from eoc_jax.xla import stored
 from inference.model import equations
 from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
-from inference.model.equations import FADING_TIME, Noise, weighted
+from inference.model.equations import FADING_TIME, Noise, Push, weighted
 from inference.model.links import Scalar
 from inference.sampling.state import Reading, shared_layout
 
@@ -41,29 +41,34 @@ def free_curves(shape: Shape, data: Data) -> dict[str, PerReport]:
     return {"equilibrium": jnp.ones_like(data.time), **equations.free_curves(data.time - data.time[0], 1.0, shape)}
 
 
-def push_of(now: Reading, shape: Shape) -> PerReport:
-    """What one point of `p` adds."""
-    return stored(now.of_series(now.prior.growth) * _full_push(now, shape))
+def push_of(now: Reading, shape: Shape) -> Push:
+    """What one point of `p` adds, and a swing that is one point high."""
+    growth, (drop, swing) = now.of_series(now.prior.growth), _full_push(now, shape)
+    return stored(Push(growth * drop, stored(growth * kick_per_height(now, shape)) * swing))
 
 
-def _full_push(now: Reading, shape: Shape) -> PerReport:
-    data, kick_ratio = now.data, stored(now["kick_ratio"])
-    width = now.pop["width"] if now.prior.smooth else 0.0
+def kick_per_height(now: Reading, shape: Shape) -> PerSeries:
+    """At the damping of this shape."""
+    return equations.kick_for_height(shape.alpha / jnp.sqrt(shape.beta), now.prior.limits.kick_lost)
+
+
+def _full_push(now: Reading, shape: Shape) -> Push:
+    data, width = now.data, now.pop["width"] if now.prior.smooth else 0.0
     if not (len(data.switches) or now.prior.smooth):
-        return _sharp_push(data.time, shape, kick_ratio, stored(now.pop["linger"]))
+        return _sharp_push(data.time, shape, stored(now.pop["linger"]))
     if not len(data.switches):
-        return equations.push(data.time, shape, kick_ratio, stored(now.pop["linger"]), 1.0, width)
+        return equations.push(data.time, shape, stored(now.pop["linger"]), 1.0, width)
     blend = now.of_series(now.pop.blend()[1])
     if now.prior.smooth:
         schedule = Steps(data.switches, stored((data.jumps * blend).sum(1)))
-        return equations.scheduled_push(data.time, shape, kick_ratio, schedule, width)
-    return _stepped_push(stored((data.levels * blend).sum(1)), shape, kick_ratio, data)
+        return equations.scheduled_push(data.time, shape, schedule, width)
+    return _stepped_push(stored((data.levels * blend).sum(1)), shape, data)
 
 
-def _sharp_push(time: PerReport, shape: Shape, kick_ratio: PerSeries, linger: Scalar) -> PerReport:
+def _sharp_push(time: PerReport, shape: Shape, linger: Scalar) -> Push:
     """`equations.push` for a width of 0, from the last switch alone, which halves the exponentials and the sines."""
     alpha, beta, beta1, m, n = shape
-    lasted, impulse = jnp.minimum(n - m, _EVER), kick_ratio * jnp.sqrt(beta)
+    lasted, impulse = jnp.minimum(n - m, _EVER), jnp.sqrt(beta)
     c, s = damped(lasted, alpha, beta)
     at_end = 1 - jnp.exp(-beta1 * lasted), impulse * s, impulse * (c - 1), 1 / (1 / beta1 + FADING_TIME)
     impulse, (reached, of_c, of_s, fading) = stored((impulse, at_end))
@@ -72,19 +77,19 @@ def _sharp_push(time: PerReport, shape: Shape, kick_ratio: PerSeries, linger: Sc
     since = jnp.maximum(time - jnp.where(over, n, m), 0.0)
     (c, s), left = damped(since, alpha, beta), jnp.exp(-beta1 * since)
     remains = reached * (left + linger * (jnp.exp(-fading * since) - left))
-    return jnp.where(over, of_c * c + of_s * s - remains, impulse * s + left - 1)
+    return Push(jnp.where(over, -remains, left - 1), jnp.where(over, of_c * c + of_s * s, impulse * s))
 
 
-def _stepped_push(levels: PerReport, shape: Shape, kick_ratio: PerSeries, data: Data) -> PerReport:
+def _stepped_push(levels: PerReport, shape: Shape, data: Data) -> Push:
     """`equations.scheduled_push` from one report to the next, at a cost that does not grow with the switches."""
 
-    def step(last: tuple, slot: tuple) -> tuple[tuple, Array]:
+    def step(last: tuple, slot: tuple) -> tuple[tuple, Push]:
         (before, drop, swing, slope), (level, kept, c, s) = last, slot
         drop, slope = level + kept * (drop - level), slope + impulse * (level - before)
         swing, slope = (c + shape.alpha * s) * swing + s * slope, (c - shape.alpha * s) * slope - shape.beta * s * swing
-        return (level, drop, swing, slope), swing - drop
+        return (level, drop, swing, slope), Push(-drop, swing)
 
-    impulse, rest = stored(kick_ratio * jnp.sqrt(shape.beta)), jnp.zeros_like(kick_ratio)
+    impulse, rest = stored(jnp.sqrt(shape.beta)), jnp.zeros_like(shape.beta)
     slots = stored((levels, jnp.exp(-shape.beta1 * data.gap), *damped(data.gap, shape.alpha, shape.beta)))
     return jax.lax.scan(step, (levels[0], levels[0], rest, rest), slots)[1]
 
@@ -97,7 +102,8 @@ def shift_of(now: Reading) -> PerReport:
 
 def events_of(now: Reading, shape: Shape) -> PerReport:
     """What the forcing and the own shift add."""
-    return stored(now.state.forced * now["p"]) * push_of(now, shape) + shift_of(now)
+    amplitudes = stored([now.state.forced * now[name] for name in ("p", "kick")])
+    return push_of(now, shape).of(*amplitudes) + shift_of(now)
 
 
 def smooth_terms(data: Data, prior: Prior) -> list[PerReport]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from eoc_jax.xla import stored
@@ -16,10 +17,12 @@ from inference.sampling.state import Reading, State, kept, log_prior
 from inference.sampling.tailored import flip, slide
 from inference.sampling.walk import Role, Walk, propose, renew, turns_of
 
-RESPONSES = ("m", "n", "relaxation_time", "kick_ratio")
+RESPONSES = ("m", "n", "relaxation_time")
 _GROWING = ("centre", "allowed", "growth")  # The fields in which the later prior may differ.
 _GROUP_STEP = 0.7
 OWN_TURNS = 3
+# The longest step of each response in each own turn. Where onsets are spread, ratings hold each in a narrow part.
+_LONGEST = np.float32([[1.0, 1.0, 1.0], [0.5, 1.0, 1.0], [0.25, 1.0, 1.0]])[..., None]
 
 
 def move(now: Reading, later: Prior, stage: Stage, walk: Walk, dice: Dice) -> tuple[State, Cases, Scalar]:
@@ -28,9 +31,9 @@ def move(now: Reading, later: Prior, stage: Stage, walk: Walk, dice: Dice) -> tu
     series = len(data.real)
     own = {name: state.own[name] for name in RESPONSES}
     grid = OWN_TURNS, len(RESPONSES), series
-    own_turns = stored((jnp.sqrt(dice.uniform(*grid)), dice.normal(*grid), dice.log_uniform(OWN_TURNS, series)))
+    own_turns = stored((_LONGEST * jnp.sqrt(dice.uniform(*grid)), dice.normal(*grid), dice.log_uniform(OWN_TURNS, series)))
     group_threshold, onsets = dice.log_uniform(data.groups), state.groups.get("onset", jnp.zeros(0))
-    fresh_onsets = renew(onsets, _GROUP_STEP * dice.uniform(data.groups) + 0.1, dice.normal(data.groups))
+    fresh_onsets = renew(onsets, _GROUP_STEP * dice.uniform(data.groups) ** 2 + 0.03, dice.normal(data.groups))
 
     flipped = None if prior.known else stored(flip(state.population, prior, dice))
 

@@ -2,6 +2,8 @@
 
 Someone whose jump a reading explains has less noise under it, and that holds a chain there. So the earlier draws give
 each component of the mixture its own mean of such things, and a leap adds the difference of two components' means.
+Own onsets cannot be carried like that, since one reading leaves a person several and another only one. They are summed
+out over a few strata of their prior, and drawn anew afterwards, as in a pseudo-marginal step (Andrieu and Roberts, 2009).
 """
 
 from typing import Any, NamedTuple
@@ -10,17 +12,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
+from scipy.special import expit
 
 from eoc_jax.xla import over_rows, stored
-from inference.model.data import Data
+from inference.model.data import Data, PerSeries
+from inference.model.defaults import Prior
 from inference.model.distributions import log_density_of_wildness
 from inference.model.equations import DEGREES_OF_FREEDOM
-from inference.model.links import Scalar
+from inference.model.links import Scalar, normal_cdf
 from inference.model.parameters import names
 from inference.sampling import cases, curves
 from inference.sampling.cases import Cases
 from inference.sampling.mixture import Mixture
 from inference.sampling.randomness import Dice
+from inference.sampling.ratings import normal_quantile
 from inference.sampling.residuals import Basis, basis_of
 from inference.sampling.state import Reading, State, kept, log_prior, shared_spreads
 from inference.sampling.walk import Walk, propose_between, turns_of
@@ -29,24 +34,38 @@ _TRAITS = names("trait")
 _CLEAR = 2.0  # A mean counts where it lies this many standard errors from everyone's.
 _DRAWS_FOR_ONE = 2  # Successive draws are worth about half as many independent ones.
 _MOST_DRAWS = 2000
+MOST_STRATA = 16
+_STRATA_A_SPACING = 7  # For a standard deviation of onsets of one spacing.
 _WILDEST = float(np.finfo(np.float16).max) ** 2
 
 
 class Adapted(NamedTuple):
-    """All that is not summed out of the `Cases`, but for the latent ratings, the groups and the persons."""
+    """All that is not summed out of the `Cases`, but for the latent ratings and the persons."""
 
     population: Float[Any, "... population"]
     shared: Float[Any, "... shared"]
     traits: dict[str, Float[Any, "... series"]]
+    groups: dict[str, Float[Any, "... groups"]]
     log_wildness: Float[Any, "... slots series"]
 
 
 class Leaps(NamedTuple):
-    """Of the walk's turns, the first `count` are taken."""
+    """Of the walk's turns, the first `count` are taken. Each series' onset is tried in so many `strata`."""
 
     walk: Walk
     offsets: Adapted
     count: Int[Any, ""]
+    strata: Int[Any, ""]
+
+
+def leaps_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk, prior: Prior) -> Leaps:
+    """That suit these states, which have one axis of draws."""
+    offsets, (entry,) = offsets_of(states, errors, walk), prior.index("onset_sd")
+    wide = prior.centre[entry] + prior.spread[entry] * np.quantile(states.population[:, entry], 0.75)
+    spacings = prior.limits.widest_spread * expit(wide) / prior.limits.spacing
+    strata = min(round(_STRATA_A_SPACING * spacings), MOST_STRATA) if spacings > 0.5 else 1
+    offsets.traits["m"] *= strata == 1
+    return Leaps(walk, offsets, np.int32(len(walk.role)), np.int32(strata))
 
 
 def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk) -> Adapted:
@@ -68,44 +87,71 @@ def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], w
     wildness = DEGREES_OF_FREEDOM + errors.astype(np.float32) ** 2
     # An error may be NaN, or too large for half precision. `nan_to_num` does the same, far more slowly.
     wildness = np.fmin(np.fmax(wildness, DEGREES_OF_FREEDOM, out=wildness), _WILDEST, out=wildness)
-    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, np.log(wildness, out=wildness)))
+    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, states.groups, np.log(wildness, out=wildness)))
     return found._replace(population=found.population * ~walk.moved[:, None])
 
 
 def move(now: Reading, found: Cases, bases: list[Basis], leaps: Leaps, dice: Dice) -> tuple[State, Cases, list[Basis]]:
     """`found` and `bases` are those of the state, and the new ones are returned with it."""
-    data, prior, (walk, offsets, count) = now.data, now.prior, leaps
-    allowed, turns = now.of_series(prior.allowed), stored((turns_of(walk, dice), dice.log_uniform(len(walk.role))))
-
-    def density(state: State, found: Cases) -> tuple[Array, Scalar]:
-        new = Reading(state, data, prior)
-        return stored((cases.log_density(found, new, allowed) + _log_prior_of_series(state, data), _log_prior(new)))
+    data, prior, (walk, offsets, count, strata) = now.data, now.prior, leaps
+    turns = stored((turns_of(walk, dice), dice.log_uniform(len(walk.role))))
+    gumbel = stored(-jnp.log(-dice.log_uniform(MOST_STRATA, len(data.real))))
 
     def step(turn: Array, current: tuple) -> tuple:
-        (state, _, _, (each, pooled)), (choices, threshold) = current, jax.tree.map(lambda x: x[turn], turns)
+        (state, (each, pooled), _), (choices, threshold) = current, jax.tree.map(lambda x: x[turn], turns)
+        first = turn == 0  # It only weighs the state.
         point, correction, here, there = propose_between(state.population, walk, choices)
-        by = stored(jax.tree.map(lambda x: x[choices.block, there] - x[choices.block, here], offsets))
+        by = stored(jax.tree.map(lambda x: ~first * (x[choices.block, there] - x[choices.block, here]), offsets))
         state = state._replace(
-            population=point + by.population,
+            population=jnp.where(first, state.population, point + by.population),
             shared=state.shared + by.shared,
+            groups={name: x + by.groups[name] for name, x in state.groups.items()},
             wildness=state.wildness * jnp.exp(by.log_wildness),
         )
         state = stored(state.with_own(**{name: state.own[name] + x for name, x in by.traits.items()}))
         new = Reading(state, data, prior)
         bases = [basis_of(new, curves.shape_of(new, forced))[0] for forced in (False, True)[: 1 + prior.split]]
-        found = cases.weigh_afresh(new, bases)
-        new_each, new_pooled = density(state, found)
-        accepted = stored((new_each - each).sum() + (new_pooled - pooled) + correction > threshold)
-        return kept(accepted, (state, found, bases, (new_each, new_pooled)), current)
+        summed, drawn = _over_onsets(new, bases, strata, gumbel, found)
+        new_each, new_pooled = stored((summed + _log_prior_of_series(state, data), _log_prior(new)))
+        accepted = stored(first | ((new_each - each).sum() + (new_pooled - pooled) + correction > threshold))
+        return kept(accepted, (state, (new_each, new_pooled), (*drawn, bases)), current)
 
-    return jax.lax.fori_loop(0, count, step, (now.state, found, bases, density(now.state, found)))[:3]
+    start = now.state, (jnp.zeros_like(data.real), jnp.zeros(())), (now.state.own["m"], found, bases)
+    state, _, (onset, found, bases) = jax.lax.fori_loop(0, count, step, start)
+    return state.with_own(m=onset), found, bases
+
+
+def _over_onsets(
+    now: Reading, bases: list[Basis], strata: Int[Array, ""], gumbel: Float[Array, "strata series"], blank: Cases
+) -> tuple[PerSeries, tuple[PerSeries, Cases]]:
+    """The log of each series' density, summed over one onset in each stratum, and a draw of those with its cases.
+
+    All lie at the same place within their stratum as the series' own onset does.
+    """
+    own, allowed = now.state.own["m"], now.of_series(now.prior.allowed)
+    rank = strata * normal_cdf(own)
+    home = jnp.minimum(jnp.floor(rank), strata - 1)
+    home, within = stored((home, jnp.clip(rank - home, 1e-6, 1 - 1e-6)))
+    weigh = cases.weigher(now, bases)
+
+    def step(stratum: Array, current: tuple) -> tuple:
+        onset = stored(jnp.where(stratum == home, own, normal_quantile((stratum + within) / strata)))
+        new = Reading(now.state.with_own(m=onset), now.data, now.prior)
+        found = weigh(new)
+        density = cases.log_density(found, new, allowed)
+        score = density + gumbel[stratum]
+        better = stored((stratum == 0) | (score > current[1][0]))
+        return jnp.logaddexp(current[0], density), kept(better, (score, onset, found), current[1])
+
+    never = jnp.full_like(own, -jnp.inf)
+    summed, (_, onset, found) = jax.lax.fori_loop(0, strata, step, (never, (never, own, blank)))
+    return summed, (onset, found)
 
 
 def _log_prior(now: Reading) -> Scalar:
     spreads = stored(shared_spreads(now.state.population, now.data, now.prior))
-    return (
-        log_prior(now.state.population, now.prior) - (0.5 * (now.state.shared / spreads) ** 2 + jnp.log(spreads)).sum()
-    )
+    shared = (0.5 * (now.state.shared / spreads) ** 2 + jnp.log(spreads)).sum()
+    return log_prior(now.state.population, now.prior) - shared - sum(0.5 * (x**2).sum() for x in now.state.groups.values())
 
 
 def _log_prior_of_series(state: State, data: Data) -> Array:

@@ -7,7 +7,7 @@ from eoc_jax.xla import over_rows, stored
 from inference.model import equations
 from inference.model.data import PerReport
 from inference.model.links import Scalar
-from inference.sampling.cases import LEFT, Cases, either, shift_likelihoods, with_push
+from inference.sampling.cases import LEFT, Cases, either, shift_likelihoods, strength_of, with_push
 from inference.sampling.randomness import Dice
 from inference.sampling.state import Point, Population, Reading, State, kept
 
@@ -20,7 +20,7 @@ def redraw(now: Reading, cases: Cases, dice: Dice) -> State:
     data, allowed = now.data, now.of_series(now.prior.allowed)
     forced = stored(dice.uniform(len(allowed)) < either(cases.log_ratio, now.probit(), allowed)[1])
     unforced = cases.forms[0].shifts[:, LEFT], cases.forms[0].steps
-    pull, square = kept(forced, with_push(cases.forms[-1], now.normal("p"))[1:], unforced)
+    pull, square = kept(forced, with_push(cases.forms[-1], strength_of(now))[1:], unforced)
     likelihoods = shift_likelihoods(pull, square, now)[0]
     state = now.state._replace(population=_move_chances(now, likelihoods, dice))
     weights = stored(Reading(state, data, now.prior).shift_odds() * likelihoods)

@@ -63,6 +63,8 @@ class Population:
         if name == "n_pop":
             return jnp.where(jnp.isnan(limits.end), self["m_pop"] + self["duration_pop"], limits.end)
         if name not in self._linked:
+            if name == "p_pop":
+                limits = limits.beside(jnp.resize(self["kick_pop"], len(self._prior.index(name))))
             self._linked[name] = PARAMETERS[name].link(limits)(self.unlinked(name))
         return self._linked[name]
 
@@ -70,6 +72,10 @@ class Population:
         """The spread of a parameter further down."""
         given = PARAMETERS[name].spread
         return self[given] if isinstance(given, str) else given
+
+    def onset_spreads(self) -> tuple[Scalar, Scalar]:
+        """Within groups, and between them."""
+        return equations.onset_spreads(self["onset_sd"], self["group_onset_share"])
 
     def probit(self) -> Float[Array, " conditions"]:
         """Of the prevalence."""
@@ -88,7 +94,10 @@ class Normal(NamedTuple):
 
 
 class Reading:
-    """A state, read as the model's parameters. It is made where it is needed, inside a compiled function."""
+    """A state, read as the model's parameters. It is made where it is needed, inside a compiled function.
+
+    Its `kick` and `kick_pop` are heights of the swing, which stay as they are when the damping moves.
+    """
 
     def __init__(self, state: State, data: Data, prior: Prior) -> None:
         self.state, self.data, self.prior = state, data, prior
@@ -102,6 +111,9 @@ class Reading:
             # The spread has the sign of p, so that someone who responds strongly does so in either direction.
             spread = jnp.sign(typical) * pop["p_sd"] + typical * pop["p_variation"]
             return Normal(typical + self._covariates("p_effect"), spread)
+        if name == "kick":
+            spread = equations.height_sd(pop["kick_variation"], pop.blend()[0], pop["kick_pop"])
+            return Normal(self.of_series(pop["kick_pop"]), self.of_series(spread))
         if name in ("m", "n"):
             typical = self.of_series(pop[f"{name}_pop"])
             if name in self.prior.known:
@@ -109,8 +121,9 @@ class Reading:
             if name == "n":
                 typical += self["m"] - self.of_series(pop["m_pop"])
             elif data.groups:
-                typical += pop["group_onset_sd"] * self.state.groups["onset"][data.group]
-            return Normal(typical, pop.spread(name) * pop["relaxation_time_pop"])
+                within, between = pop.onset_spreads()
+                return Normal(typical + between * self.state.groups["onset"][data.group], within)
+            return Normal(typical, pop.spread(name))
         # The centres of amplitudes are among the shared terms.
         return Normal(0.0 if row.link is real else pop.unlinked(str(row.centre)), pop.spread(name))
 

@@ -1,24 +1,28 @@
-"""Moves the prevalence and `p` cheaply, given when each series shifts, and draws who is forced."""
+"""Moves the prevalence, `p` and the kick cheaply, given when each series shifts, and draws who is forced."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from eoc_jax.xla import over_rows, stored
 from inference.model.data import PerSeries
-from inference.sampling.cases import LEFT, PUSH, START, Cases, either, integrate
+from inference.sampling.cases import DROP, KICK, LEFT, START, Cases, either, integrate, integrate_push, strength_of
 from inference.sampling.randomness import Dice
 from inference.sampling.state import Normal, Reading, State, kept, log_prior
 from inference.sampling.walk import Walk, propose, turns_of
 
 
 class _Fit(NamedTuple):
-    """Being forced adds `gain + pull p - square p**2 / 2` to a series' log density, with its shift integrated out."""
+    """Being forced adds `gain + pull x - x square x / 2` to a series' log density, with its shift integrated out.
+
+    `x` holds `p` and the kick, in the places of their columns.
+    """
 
     gain: PerSeries
-    pull: PerSeries
-    square: PerSeries
+    pull: Float[Array, "4 series"]
+    square: Float[Array, "4 4 series"]
 
 
 def redraw(now: Reading, cases: Cases, walk: Walk, dice: Dice) -> tuple[State, PerSeries]:
@@ -35,22 +39,26 @@ def redraw(now: Reading, cases: Cases, walk: Walk, dice: Dice) -> tuple[State, P
     (gain, mean, variance), (among, products, _, base) = shifts[-1], forms[-1]
     fit = _Fit(
         (base - forms[0].base) + (gain - shifts[0][0]),
-        among[PUSH, LEFT] - products[PUSH] * mean,
-        among[PUSH, PUSH] - products[PUSH] ** 2 * variance,
+        among[:, LEFT] - products * mean,
+        among - products * products[:, None] * variance,
     )
-    state, (chance, mean, variance) = _move(now, stored(fit), allowed, walk, dice)
+    fit = stored(fit)
+    state, (chance, mean, variance) = _move(now, fit, allowed, walk, dice)
 
     forced, p = stored((dice.uniform(series) < chance, mean + jnp.sqrt(variance) * dice.normal(series)))
+    strength = strength_of(Reading(state, data, prior))
+    _, mean, variance = integrate(fit.pull[KICK] - fit.square[DROP, KICK] * p, fit.square[KICK, KICK], strength[1])
+    kick = stored(mean + jnp.sqrt(variance) * dice.normal(series))
     (_, mean, variance), (among, products, *_) = kept(forced, (shifts[-1], forms[-1]), (shifts[0], forms[0]))
     shock = dice.normal(series)
-    shift = mean - products[PUSH] * variance * forced * p + jnp.sqrt(variance) * shock
-    pull, pivot = (
-        among[LEFT, START] - forced * p * among[PUSH, START] - shift * products[START],
-        1 + among[START, START],
-    )
-    centre, spread = Reading(state, data, prior).normal("p")
+    shift = mean - variance * forced * (p * products[DROP] + kick * products[KICK]) + jnp.sqrt(variance) * shock
+    pushed = forced * (p * among[DROP, START] + kick * among[KICK, START])
+    pull, pivot = among[LEFT, START] - pushed - shift * products[START], 1 + among[START, START]
     own = {
-        "p": jnp.where(spread != 0, (p - centre) / spread, 0.0),
+        name: jnp.where(spread != 0, (x - centre) / spread, 0.0)
+        for name, x, (centre, spread) in zip(("p", "kick"), (p, kick), strength, strict=True)
+    }
+    own |= {
         "shift": jnp.where(shift_at > 0, shift / now.pop["shift_size"], shock),
         "start": pull / pivot + dice.normal(series) / jnp.sqrt(pivot),
     }
@@ -66,7 +74,7 @@ def _move(now: Reading, fit: _Fit, allowed: PerSeries, walk: Walk, dice: Dice) -
         proposed, correction = propose(point, walk, choices)
         proposed = stored(jnp.where(first, point, proposed))
         new = Reading(state._replace(population=proposed), now.data, now.prior)
-        gain, mean, variance = stored(integrate(fit.pull, fit.square, stored(new.normal("p"))))
+        gain, (mean, variance), _ = stored(integrate_push(fit.pull, fit.square, strength_of(new)))
         new_density, chance = stored(either(fit.gain + gain, stored(new.probit()), allowed))
         new_context = log_prior(proposed, now.prior)
         ratio = ((new_density - density) * now.data.real).sum() + (new_context - context) + correction

@@ -87,7 +87,7 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     def read(state: State) -> Reading:
         return Reading(state, data, prior)
 
-    for redraw in (common.redraw_chances, centred.recentre, common.redraw_level):
+    for redraw in (common.redraw_chances, common.redraw_onsets, centred.recentre, common.redraw_level):
         state = redraw(read(state), dice)
 
     state = habits.move(state, walks.habits, data, prior, dice)
@@ -117,5 +117,5 @@ def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:
     rounds = 4 + centred.ROUNDS + centred.JOINT_ROUNDS + shared.SPREAD_STEPS + len(shifts.CHANCES) + len(data.design)
     walked = sum(numbers_needed(x) + len(x.share) for x in (*walks[:-1], walks.leaps.walk))
     pooled = rounds * (len(state.population) + 1) + len(state.shared) + walked
-    units = len(data.real) * 36 + data.groups * (GROUP_WAVES + 2 + shared.DRIFT_STEPS) + data.persons * len(state.own)
+    units = len(data.real) * (40 + leap.MOST_STRATA) + data.groups * (GROUP_WAVES + 3 + shared.DRIFT_STEPS) + data.persons * len(state.own)
     return (3 * state.latent.size + pooled + units,) * 2

@@ -23,13 +23,13 @@ _SLIDE = 0.35  # The usual step, in the log of the relaxation time.
 def flip(point: Point, prior: Prior, dice: Dice) -> tuple[Point, Scalar]:
     """Swap a late drop for an early rise that ends, which are nearly one curve at two levels.
 
-    `p` turns over, and the end becomes the onset or, if it is too late for that, the onset the end. The other time is
-    drawn anew. Conditions share their background, so half of the time all of them flip together.
+    `p` and the kick turn over, and the end becomes the onset or, if it is too late for that, the onset the end. The other
+    time is drawn anew. Conditions share their background, so half of the time all of them flip together.
     """
     pop, limits, count = Population(point, prior), prior.limits, prior.conditions
     which = (2 * count * dice.uniform()).astype(int)
     chosen = (which == jnp.arange(count)) | (which >= count)
-    p, duration = prior.index("p_pop"), prior.index("duration_pop")
+    p, duration = prior.index("p_pop", "kick_pop"), prior.index("duration_pop")
     centre, spread = prior.centre[duration], prior.spread[duration]
     onset, end = pop["m_pop"], pop["n_pop"]
     onwards = end < limits.latest
@@ -46,7 +46,7 @@ def flip(point: Point, prior: Prior, dice: Dice) -> tuple[Point, Scalar]:
     odds = norm.logpdf(late) - (centre + spread * late) + jnp.log(room / spread)
     correction = jnp.where(possible, volume + jnp.where(onwards, -odds, odds), -jnp.inf)
     stays = jnp.zeros(len(point), bool)
-    for name in ("p_pop", "m_pop", "duration_pop"):
+    for name in ("p_pop", "kick_pop", "m_pop", "duration_pop"):
         stays = stays.at[prior.index(name)].set(~(chosen & possible))
     return jnp.where(stays, point, new), jnp.where(chosen, correction, 0.0).sum()
 

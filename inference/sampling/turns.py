@@ -13,21 +13,21 @@ from inference.sampling.sweep import Draw, Walks
 from inference.sampling.walk import Role, Walk
 from inference.sampling.workers import stacked
 
-READING = ("prevalence", "p_pop", "m_pop", "duration_pop")  # One of each for every condition.
+READING = ("prevalence", "p_pop", "kick_pop", "m_pop", "duration_pop")  # One of each for every condition.
 BLOCKS = {
-    "oscillation": ("period_pop", "damping_pop", "damping_contrast", "swing_sd"),
+    "oscillation": ("period_pop", "period_sd", "damping_pop", "damping_contrast", "swing_sd"),
     "variances": ("noise_pop", "noise_sd", "drift_share_pop", "drift_time", "trend_sd", "start_sd", "swing_sd"),
     "damping": ("damping_pop", "damping_contrast"),
     "ties": ("same_noise", "same_dynamics"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
-    "rivals": ("relaxation_time_pop", *READING),
+    "rivals": ("relaxation_time_pop", "onset_sd", "period_pop", "damping_pop", *READING),
     "stir": ("stir_chance", *READING),
     "together": ("relaxation_time_pop", "onset_sd", *READING),
     "ridge": ("relaxation_time_pop", "onset_sd", "p_variation", *READING),
     "timing": ("relaxation_time_pop", "m_pop", "duration_pop"),
     "end": ("duration_pop", "linger"),
-    "response": ("end_sd", "start_sd", "group_onset_sd", "p_variation", "p_sd"),
-    "strength": ("prevalence", "p_pop", "p_variation", "p_sd"),
+    "response": ("end_sd", "start_sd", "group_onset_share", "p_variation", "p_sd"),
+    "strength": ("prevalence", "p_pop", "kick_pop", "p_variation", "kick_variation", "p_sd"),
     "effects": ("p_effect", "probit_effect", "group_chance_sd", "person_chance_sd", "p_variation", "p_sd"),
     "susceptibility": ("same_p", "person_chance_sd"),
 }
@@ -76,7 +76,7 @@ FORCING = [
     *(x for moves, own in zip(_ROUNDS, [Role.ALONE] * forcing.OWN_TURNS, strict=True) for x in (*moves, own)),
     Role.GROUPS,
 ]
-LEAPS = [Move("rivals", *LEAP)] * 2
+LEAPS = [Role.WEIGH, *[Move("rivals", *LEAP)] * 2, Move("rivals", *STEP)]
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
 EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0), Move("susceptibility", 0.7, 0.8, 0.0)]
 
@@ -111,8 +111,8 @@ def walks_of(
         )
 
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
-    rivals = walk(LEAPS, suggested)
-    leaps = leap.Leaps(rivals, leap.offsets_of(drawn.state, drawn.error, rivals), np.int32(len(rivals.role) * leaping))
+    leaps = leap.leaps_of(drawn.state, drawn.error, walk(LEAPS, suggested), prior)
+    leaps = leaps._replace(count=leaps.count * np.int32(leaping))
     of_habits = walk([*HABITS, *(SPLIT_FORCED if prior.allowed.any() else SPLIT_UNFORCED) * prior.split])
     return Walks(of_habits, walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
@@ -131,7 +131,7 @@ def _blocks(name: str, data: Data, prior: Prior) -> list[np.ndarray]:
     """
     # The `p` of several kinds shape the push, which the moves of strength do not work out anew.
     shaping = name == "strength" and data.jumps.shape[1] > 1
-    parts = {x: prior.free(x) for x in BLOCKS[name] if not (shaping and x == "p_pop")}
+    parts = {x: prior.free(x) for x in BLOCKS[name] if not (shaping and x in ("p_pop", "kick_pop"))}
     count = prior.conditions if name not in _JOINT and any(len(parts.get(x, ())) for x in READING) else 1
     found = [np.concatenate([x[turn::count] if y in READING else x for y, x in parts.items()]) for turn in range(count)]
     return [x for x in found if len(x)]
