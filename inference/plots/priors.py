@@ -47,7 +47,7 @@ def plot_priors(
         groups = prior_groups(prepared, prior, structure, np.random.default_rng(seed), count=2000)
     timed = onset is None and study.schedule is None
     for ax, (name, variable) in zip([*panels.flat[:4], *panels.flat[6:]], VARIABLES.items(), strict=False):
-        if variable not in groups["prior"] or (name == "onset_sd" and not timed):
+        if name == "onset_sd" and not timed:
             ax.set_axis_off()
             continue
         x = groups["prior"][variable].values.ravel()

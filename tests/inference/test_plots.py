@@ -154,8 +154,10 @@ def test_a_long_tail_beyond_the_figure_smears_nothing_to_where_no_draw_is():
 
 
 def test_the_priors_figure_shows_what_the_user_set(study):
-    panels = Figure().subplots(3, 2)
-    assert plots.plot_priors(study, priors=Priors(p=(1, 3)), onset=8, axes=panels) is panels
-    ends = re.fullmatch(r"95%: (.*) to (.*)", panels[0, 1].get_title("left")).groups()
-    assert list(map(float, ends)) == pytest.approx([1, 3], abs=0.15)
+    panels = Figure().subplots(4, 2)
+    assert plots.plot_priors(study, priors=Priors(p=(1, 3), kick=(-2, -1)), onset=8, axes=panels) is panels
+    for ax, given in ((panels[0, 1], [1, 3]), (panels[3, 0], [-2, -1])):
+        ends = re.fullmatch(r"95%: (.*) to (.*)", ax.get_title("left")).groups()
+        assert list(map(float, ends)) == pytest.approx(given, abs=0.15)
+    assert not panels[3, 1].axison
     assert panels[1, 0].texts[0].get_text() == "Given: 8"

@@ -87,6 +87,10 @@ def test_a_misfit_is_in_the_first_sentence(verdict, doubt):
     assert "relied" not in str(current(verdict))
 
 
+def test_what_is_ruled_out_is_a_shift_and_not_a_swing():
+    assert ["not for an oscillation" in str(made("no forcing")) for made in (current, made_up)] == [True, False]
+
+
 def test_a_stored_caution_about_other_priors_goes_where_the_factor_is_a_bound():
     result = changed(made_up(), warnings=[{"about": "priors", "text": "The verdict depends on the priors. It ..."}])
     assert "depends on" in str(result) and "depends on" not in str(changed(result, bayes_factor_is_lower_bound=True))
