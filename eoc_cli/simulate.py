@@ -6,7 +6,7 @@ import os
 import shutil
 import uuid
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,11 +36,17 @@ def add(commands: options.Commands) -> None:
         run,
         "make up a study whose truth is known",
         "Write a simulated study as FILE.csv, each person's true parameters as FILE.truth.csv, and the settings "
-        "as FILE.design.json. The defaults resemble the paper's study.",
+        "as FILE.design.json. The defaults have the size of the paper's study.",
     )
     parser.usage = "%(prog)s --out FILE.csv [options]"
     parser.add_argument("--out", metavar="FILE.csv", type=options.path, required=True, help="where to write the study")
     options.add_seed(parser)
+    parser.add_argument(
+        "--like-paper",
+        action="store_true",
+        help="start from a study like the paper's in place of the defaults below: groups, people forced at their own "
+        "times, and a lasting swing; other options change it",
+    )
     add_design(parser)
 
 
@@ -78,10 +84,22 @@ def add_design(parser: argparse.ArgumentParser) -> None:
         "kind in the schedule: praise=-1 blame=2",
     )
     add("--p-sd", **points, help="its standard deviation between people (default: a fifth of p)")
+    add("--kick", **points, help="the typical size of the swing that it starts; positive for up first (default: 0)")
+    add(
+        "--kick-sd",
+        **points,
+        help="its standard deviation between people (default: a fifth of the kick, or a quarter of p if that is 0)",
+    )
     add("--m", "--onset", **time, help="the typical onset (default: halfway)")
     add("--m-sd", **time, help="its standard deviation between people (default: 4%% of the duration)")
     add("--n", "--end", **time, help="the typical end (default: inf, for never)")
     add("--width", **time, help="the width of a gradual onset (default: 0, for at once)")
+
+    add = parser.add_argument_group("people's dynamics").add_argument
+    add("--relaxation-time", **time, help="the typical time to near an equilibrium (default: a tenth of the duration)")
+    add("--period", **time, help="the typical period of a swing (default: 40%% of the duration)")
+    add("--period-spread", metavar="SD", type=float, help="how much its log differs between people (default: 0.3)")
+    add("--damping", metavar="RATIO", type=float, help="the typical damping ratio; 0 never fades (default: 0.25)")
 
     add = parser.add_argument_group("the experiment").add_argument
     add(
@@ -129,9 +147,9 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     add("--fatigue", **points, help="how much everyone loses over the discussion (default: 0)")
 
 
-def design_from(args: argparse.Namespace) -> "Design":
+def design_from(args: argparse.Namespace, like_paper: bool = False) -> "Design":
     """The design that the options describe."""
-    from eoc_jax import Design
+    from eoc_jax import PAPER, Design
 
     given = {field.name: value for field in fields(Design) if (value := getattr(args, field.name, None)) is not None}
     for name in given.keys() & {"reports", "group_size", "scale"}:
@@ -144,7 +162,9 @@ def design_from(args: argparse.Namespace) -> "Design":
         given["schedule"] = tuple(given.get("schedule", ()))
         given["schedule"] = tuple(map(float, given["schedule"]))
     given["covariates"] = tuple(_covariate(*words) for words in given.get("covariates", ()))
-    return Design(**given)
+    if given["schedule"]:
+        given.setdefault("m_sd", None)  # A schedule sets the times, in place of the paper's spread of onsets.
+    return replace(PAPER if like_paper else Design(), **given)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -153,7 +173,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.out.suffix.lower() != ".csv":
         raise InputError(f"{args.out}: the study is written as CSV. Give a name that ends in .csv.")
-    design, truth_path = design_from(args), args.out.with_suffix(".truth.csv")
+    design, truth_path = design_from(args, args.like_paper), args.out.with_suffix(".truth.csv")
     study, truth = simulate(design, seed=args.seed)
     table = study.to_frame().drop(columns="measure").rename(columns={"value": study.measures[0]})
     settings = {name: "inf" if value == math.inf else value for name, value in asdict(design).items()}

@@ -6,7 +6,7 @@ from eoc_jax.lazy import on_first_use
 
 if TYPE_CHECKING:
     from eoc_jax.curves import general, objective, subjective
-    from eoc_jax.design import Covariate, Design
+    from eoc_jax.design import PAPER, Covariate, Design
     from eoc_jax.errors import InputError
     from eoc_jax.example import example_study
     from eoc_jax.least_squares.coefficients import fit_coefficients
@@ -22,6 +22,7 @@ _HOMES = {
     "Design": "design",
     "Fits": "least_squares.results",
     "InputError": "errors",
+    "PAPER": "design",
     "Params": "params",
     "Study": "study",
     "example_study": "example",
@@ -34,6 +35,7 @@ _HOMES = {
     "subjective": "curves",
 }
 __all__ = [
+    "PAPER",
     "Covariate",
     "Design",
     "Fits",

@@ -55,7 +55,9 @@ class Covariate:
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """A study to simulate. The defaults resemble the paper's: 57 people, an hour, ratings of 0 to 7.
+    """A study to simulate. The defaults have the paper's size: 57 people, an hour, ratings of 0 to 7.
+
+    `PAPER` also has a forcing like the paper's.
 
     Attributes:
         people: The number of participants.
@@ -68,10 +70,18 @@ class Design:
         p: The typical drop in equilibrium, in rating points; negative for a rise. Or one for each named
             condition, or for each kind in the `schedule`.
         p_sd: Its standard deviation between people; by default a fifth of `p`.
+        kick: The typical size of the swing that the forcing starts, in rating points; positive if it first goes up.
+        kick_sd: Its standard deviation between people; by default a fifth of `kick`, or a quarter of `p` where
+            `kick` is 0. With both at 0, no one has a kick.
         m: The typical onset; by default halfway.
         m_sd: Its standard deviation between people; by default 4% of the duration.
         n: The typical end; `inf` for never.
         width: The width of a sigmoid onset; 0 for a step.
+        relaxation_time: The typical time in which a person covers 63% of the way to their equilibrium; by default
+            a tenth of the duration.
+        period: The typical undamped period of a person's oscillation; by default 40% of the duration.
+        period_spread: The standard deviation between people of its logarithm.
+        damping: Its typical damping ratio: at 0 it never fades, and from 1 on it does not overshoot.
         noise: The standard deviation of report noise, in rating points.
         drift: The standard deviation of slow drift, in rating points.
         group_size: People a discussion group: a number, or the fewest and the most; None for no groups.
@@ -102,10 +112,16 @@ class Design:
     prevalence: float | Mapping[str, float] = 0.6
     p: float | Mapping[str, float] = 2.0
     p_sd: float | None = None
+    kick: float = 0.0
+    kick_sd: float | None = None
     m: float | None = None
     m_sd: float | None = None
     n: float = math.inf
     width: float = 0.0
+    relaxation_time: float | None = None
+    period: float | None = None
+    period_spread: float = 0.3
+    damping: float = 0.25
     noise: float = 0.5
     drift: float = 0.0
     group_size: int | tuple[int, int] | None = None
@@ -146,6 +162,7 @@ class Design:
             "scale": (-math.inf < self.scale[0] < self.scale[1] < math.inf, "the low end, then the high end"),
             "prevalence": (all(0 <= x <= 1 for x in _each(self.prevalence)), "from 0 to 1"),
             "p": (bool(_each(self.p)) and _finite(_each(self.p)), "a finite number"),
+            "kick": (math.isfinite(self.kick), "a finite number"),
             "m": (0 < onset < self.duration, f"between 0 and the duration, {self.duration:g}"),
             "n": (self.n > onset, f"after the onset, {onset:g}"),
             "group_size": (self.group_size is None or _is_count_range(self.group_size), "at least 1"),
@@ -159,8 +176,11 @@ class Design:
         for name in (
             "step",
             "p_sd",
+            "kick_sd",
             "m_sd",
             "width",
+            "period_spread",
+            "damping",
             "noise",
             "drift",
             "shifts",
@@ -169,6 +189,8 @@ class Design:
             "noise_spread",
         ):
             rules[name] = (0 <= (getattr(self, name) or 0) < math.inf, "0 or more")
+        for name in ("relaxation_time", "period"):
+            rules[name] = ((time := getattr(self, name)) is None or 0 < time < math.inf, "above 0")
         _enforce(self, rules)
         _enforce(self, self._rules_of_the_experiment())
 
@@ -220,3 +242,16 @@ def _are_names(items: Sequence[object]) -> bool:
 def _is_count_range(count: int | tuple[int, int]) -> bool:
     fewest, most = ends(count)
     return 1 <= fewest <= most
+
+
+# As in the paper, people are forced at their own times, and the forcing starts a lasting oscillation.
+PAPER = Design(
+    group_size=(4, 6),
+    prevalence=0.73,
+    kick=1.5,
+    m_sd=8.9,
+    relaxation_time=3.5,
+    period=22.0,
+    period_spread=0.15,
+    damping=0.1,
+)

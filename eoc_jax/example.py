@@ -13,8 +13,9 @@ from eoc_jax.study import Study
 def example_study() -> Study:
     """A simulated study shaped like the paper's: 57 people in groups, rating CII and CIF from 0 to 7.
 
-    Each person has a 60% chance of being forced. That lowers CIF, and so CI, by about 2 points from
-    about minute 30 on. CII is not forced.
+    It follows the design `PAPER`. Each person has a 73% chance of being forced, at a time of their own: about
+    minute 30, with a standard deviation of 8.9. That lowers CIF, and so CI, by about 2 points, and starts a
+    lightly damped swing of about 1.5. CII is not forced.
     """
     with resources.as_file(resources.files("eoc_jax") / "example.csv") as path:
         study = read_study(path, scale=(0, 7))
@@ -23,9 +24,10 @@ def example_study() -> Study:
 
 def simulate_example() -> tuple[pd.DataFrame, pd.DataFrame]:
     """The example's table, and the truth behind its CIF."""
-    from eoc_jax.simulation import Design, draw_ratings, draw_schedule, draw_truth
+    from eoc_jax.design import PAPER
+    from eoc_jax.simulation import draw_ratings, draw_schedule, draw_truth
 
-    design = Design(group_size=(4, 6), drift=0.2)
+    design = replace(PAPER, drift=0.2)
     rng = np.random.default_rng(0)
     people, group, time = draw_schedule(design, rng)
     new = draw_truth(design, people, group, rng)

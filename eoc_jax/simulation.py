@@ -127,10 +127,13 @@ def draw_truth(
     onset = duration / 2 if design.m is None else design.m
     onset_sd = 0.04 * duration if design.m_sd is None else design.m_sd
     m = np.maximum(onset + onset_sd * shared_normal(), 0.01 * duration)
-    frequency = 2 * np.pi * 2.5 / duration * np.exp(normal(0, 0.3))
+    typical_frequency = 2 * np.pi * 2.5 / duration if design.period is None else 2 * np.pi / design.period
+    frequency = typical_frequency * np.exp(normal(0, design.period_spread))
+    rate = 10 / duration if design.relaxation_time is None else 1 / design.relaxation_time
     # One size for all conditions, so that they differ in the typical p alone.
     size = float(np.mean(np.abs(typical))) if isinstance(strength, Mapping) else abs(strength)
     p = normal(typical, size / 5 if design.p_sd is None else design.p_sd) + (effects.p if effects else 0.0)
+    kick_sd = (abs(design.kick) / 5 or size / 4) if design.kick_sd is None else design.kick_sd
     reach = np.mean(typical) if isinstance(strength, Mapping) else strength
     if len(design.schedule):
         levels = [0.0, *kinds.values()] if kinds else np.array(design.schedule, float)
@@ -140,10 +143,10 @@ def draw_truth(
         p=np.where(forced, p, 0.0),
         m=m,
         n=np.maximum(design.n + onset_sd * shared_normal(), m + 0.01 * duration),
-        kick=np.where(forced, normal(0, size / 4), 0.0),
-        alpha=0.25 * np.exp(normal(0, 0.4)) * frequency,
+        kick=np.where(forced, normal(design.kick, kick_sd), 0.0),
+        alpha=design.damping * np.exp(normal(0, 0.4)) * frequency,
         beta=frequency**2,
-        beta1=10 / duration * np.exp(normal(0, 0.4)),
+        beta1=rate * np.exp(normal(0, 0.4)),
         # Half of the forcing on either side of the middle leaves it room on the scale.
         equilibrium=normal(sum(design.scale) / 2 + reach / 2, 0.1 * points),
         start=normal(-0.12 * points, 0.12 * points),

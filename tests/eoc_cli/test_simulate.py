@@ -9,7 +9,7 @@ import pytest
 from eoc_cli import reading
 from eoc_cli import simulate as command
 from eoc_cli.main import build_parser
-from eoc_jax import Covariate, Design, read_study, simulate
+from eoc_jax import PAPER, Covariate, Design, read_study, simulate
 from eoc_jax.study import fingerprint
 
 
@@ -30,6 +30,20 @@ def test_the_files_hold_what_python_simulates(eoc, tmp_path):
     study, truth = simulate(design, seed=3)
     pd.testing.assert_frame_equal(read_study(tmp_path / "new/s.csv").to_frame(), study.to_frame(), check_dtype=False)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "new/s.truth.csv"), truth, check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("flags", "changes"),
+    [
+        ("", {}),
+        ("--kick 0 --people 9", {"kick": 0, "people": 9}),
+        ("--schedule 0 1", {"schedule": (0, 1), "m_sd": None}),
+    ],
+)
+def test_options_change_the_papers_design(eoc, tmp_path, flags, changes):
+    assert eoc("simulate", "--out", tmp_path / "s.csv", "--like-paper", *flags.split()).status == 0
+    truth = simulate(PAPER, **changes)[1]
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "s.truth.csv"), truth, check_dtype=False)
 
 
 def test_the_suggested_command_reads_an_experiment_back(eoc, tmp_path):

@@ -40,7 +40,30 @@ def test_ratings_are_on_the_scale_and_conditions_have_their_own_prevalence():
     assert (truth.groupby("group")["condition"].nunique() == 1).all()
 
 
-@pytest.mark.parametrize("change", [{"people": 0}, {"prevalence": 1.5}, {"noise": -1}, {"m": 70}, {"n": 10}])
+def test_the_kick_the_onsets_and_the_dynamics_are_those_of_the_design():
+    truth = eoc_jax.simulate(eoc_jax.PAPER, people=3000, reports=2, group_size=None)[1]
+    forced, frequency = truth[truth["forced"]], np.sqrt(truth["beta"])
+    assert forced["kick"].agg(["mean", "std"]).tolist() == pytest.approx([1.5, 0.3], rel=0.06)
+    assert forced["m"].agg(["mean", "std"]).tolist() == pytest.approx([30, 8.9], rel=0.06)
+    typical = [x.median() for x in (2 * np.pi / frequency, truth["alpha"] / frequency, 1 / truth["beta1"])]
+    assert typical == pytest.approx([22, 0.1, 3.5], rel=0.04)
+    assert np.log(frequency).std() == pytest.approx(0.15, rel=0.06)
+    assert not truth["kick"][~truth["forced"]].any()
+
+
+@pytest.mark.parametrize(("change", "sd"), [({}, 0.5), ({"kick_sd": 0}, 0), ({"kick": -1}, 0.2), ({"kick_sd": 1}, 1)])
+def test_the_spread_of_kicks_follows_the_kick_or_else_the_drop(change, sd):
+    truth = eoc_jax.simulate(people=3000, reports=2, prevalence=1, **change)[1]
+    assert truth["kick"].std() == pytest.approx(sd, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"people": 0}, {"prevalence": 1.5}, {"noise": -1}, {"m": 70}, {"n": 10}),
+        *({"kick": np.nan}, {"kick_sd": -1}, {"damping": -0.1}, {"period": 0}, {"relaxation_time": 0}),
+    ],
+)
 def test_an_impossible_design_is_named(change):
     with pytest.raises(eoc_jax.InputError, match=f"{next(iter(change))} = "):
         eoc_jax.simulate(**change)
