@@ -5,6 +5,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import eoc_jax
@@ -23,9 +24,14 @@ def no_compile_cache(monkeypatch):
     monkeypatch.setattr(compile_cache, "enable", lambda: None)
 
 
+@pytest.fixture(params=["format-1", "format-2"])
+def saved(request):
+    return SAVED / request.param
+
+
 @pytest.fixture
-def folder(tmp_path):
-    return shutil.copytree(SAVED / "format-1" / "folder", tmp_path / "folder")
+def folder(saved, tmp_path):
+    return shutil.copytree(saved / "folder", tmp_path / "folder")
 
 
 @pytest.mark.parametrize("name", RELEASED["arguments"])
@@ -44,24 +50,33 @@ def test_released_commands_take_their_flags(command, capsys):
     assert set(RELEASED["flags"][command]) <= set(words)
 
 
-def test_a_folder_of_format_1_gets_its_report_again(folder):
+def test_a_saved_design_gives_its_study_again(saved):
+    record = json.loads((saved / "study.design.json").read_text(encoding="utf-8"))
+    study, truth = eoc_jax.simulate(seed=record["seed"], **record["design"] | {"n": float(record["design"]["n"])})
+    assert study.value.tolist() == pd.read_csv(saved / "study.csv")["confidence"].tolist()
+    pd.testing.assert_frame_equal(truth, pd.read_csv(saved / "study.truth.csv"), check_dtype=False, rtol=1e-12)
+
+
+def test_a_saved_folder_gets_its_report_again(saved, folder):
     before = (folder / "posterior" / "confidence.nc").read_bytes()
     assert main(["report", str(folder)]) in (0, 3)
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "Residuals were Gaussian" in page and "P6" in page
+    assert "P6" in page and ("Residuals were Gaussian" in page) == (saved.name == "format-1")
     assert (folder / "posterior" / "confidence.nc").read_bytes() == before
 
 
-def test_a_run_into_that_folder_samples_anew_and_keeps_every_name(folder, monkeypatch):
+def test_a_run_into_that_folder_samples_anew_and_keeps_every_name(saved, folder, monkeypatch):
     old, sampled, infer = inference.load(folder / "posterior" / "confidence.nc"), [], posteriors.infer
     monkeypatch.setattr(posteriors, "infer", lambda *a, **k: sampled.append(1) or infer(*a, **k))
     # Even under the same versions of the packages, the old model's result is not reused.
     monkeypatch.setattr("importlib.metadata.version", old.provenance["versions"].get)
     flags = ["--scale", "0", "7", "--chains", "2", "--draws", "25", "--max-draws", "25"]
-    assert main(["infer", str(SAVED / "format-1" / "study.csv"), *flags, "--out", str(folder)]) == 3
+    assert main(["infer", str(saved / "study.csv"), *flags, "--out", str(folder)]) == 3
     new = inference.load(folder / "posterior" / "confidence.nc")
     assert sampled and set(old.summary()) <= set(new.summary())
-    assert list(old.to_frame()) == list(new.to_frame())
+    columns = list(pd.read_csv(saved / "folder" / "series.csv"))
+    assert [name for name in pd.read_csv(folder / "series.csv") if name in columns] == columns
+    assert set(old.to_frame()) <= set(new.to_frame())
     for name, group in old._groups.items():
         for variable, x in group.items():
             assert new._groups[name][variable].dims == x.dims, (name, variable)
