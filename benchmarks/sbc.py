@@ -26,7 +26,7 @@ from inference.analysis import set_up
 from inference.model.defaults import Structure
 from inference.planning.replicates import Job, Outcome
 from inference.results import variables
-from inference.results.draws import HEADLINE, describe, describe_population
+from inference.results.draws import describe, describe_population
 from inference.sampling.chains import Sweeps
 from inference.sampling.workers import running_on
 
@@ -34,7 +34,11 @@ CHAINS, KEPT = 2, 25
 DRAWS = CHAINS * KEPT
 # A stated scale, step and floor keep the prior from depending on the ratings.
 PRIORS = Priors(rating_step=1, noise_floor=0.4)
+FORCING = ("prevalence", "p_pop", "kick_pop", "m_pop", "n_pop")
 POPULATION = (
+    "onset_sd",
+    "period_pop",
+    "damping_pop",
     "relaxation_time_pop",
     "noise_pop",
     "drift_share_pop",
@@ -43,7 +47,7 @@ POPULATION = (
     "item_sd",
     "trend_pop",
 )
-OWN = ("m", "n", "p", "equilibrium")
+OWN = ("m", "n", "p", "kick", "equilibrium")
 
 
 @functools.cache
@@ -70,10 +74,11 @@ def rank_truth(job: Job) -> Outcome:
         draws = sampler.draw(KEPT, job["thin"])
         population, described = describe_population(draws.state, data, prior), describe(draws, data, prior, rng)
     drawn = variables.parameters(population, described, prepared, Structure())
-    # An unforced person's true `p` is a draw of its prior, but the sweep gives what it would be if they were forced.
-    drawn["p"], true["p"] = drawn["p"] * drawn["forced"], true["p"] * true["forced"]
+    # An unforced person's true values are draws of the prior, but the sweep gives what they would be if forced.
+    for name in ("p", "kick"):
+        drawn[name], true[name] = drawn[name] * drawn["forced"], true[name] * true["forced"]
 
-    forcing = [f"{name.removesuffix('_pop')}_condition" for name in HEADLINE] + ["group_drift"] if grouped else HEADLINE
+    forcing = [f"{name.removesuffix('_pop')}_condition" for name in FORCING] + ["group_drift"] if grouped else FORCING
     pairs = {
         name: (drawn[name].values.reshape(DRAWS, -1)[:, 0], true[name].ravel()[0])
         for name in (*forcing, *POPULATION, *OWN)
