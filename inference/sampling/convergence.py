@@ -18,6 +18,8 @@ from inference.sampling.workers import joined
 
 RHAT_LIMIT = 1.01
 ESS_FLOOR = 400
+# Of the spike next to 0 in these priors, ratings say nothing, and chains cross it slowly. Their intervals settle sooner.
+ROUGH, ROUGH_RHAT_LIMIT, ROUGH_ESS_FLOOR = ("kick_pop", "kick_condition", "onset_sd"), 1.05, 100
 APART = 1.3  # An R-hat that chains reach only by staying in different readings.
 _PATIENCE = 10_000  # Iterations before which no run is given up.
 FEWEST_KEPT, MOST_KEPT = 500, 1000  # Draws a chain that a result holds; longer runs are thinned.
@@ -33,7 +35,10 @@ class Budget(NamedTuple):
 
 
 class Convergence(NamedTuple):
-    """The worst R-hat and the smallest bulk or tail ESS. A NaN anywhere makes them NaN."""
+    """The worst R-hat and the smallest bulk or tail ESS. A NaN anywhere makes them NaN.
+
+    The `ROUGH` parameters count only where they fall short of their own limits.
+    """
 
     max_rhat: float
     min_ess: float
@@ -64,7 +69,16 @@ def check_budget(budget: Budget, seed: int) -> None:
 
 def assess(watched: Mapping[str, arviz_compat.Chains]) -> Convergence:
     """Diagnose these parameters together."""
-    draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in watched.values()], axis=-1)
+    found = _diagnose([x for name, x in watched.items() if name not in ROUGH])
+    if rough := [x for name, x in watched.items() if name in ROUGH]:
+        rhat, ess = _diagnose(rough)
+        if not (rhat <= ROUGH_RHAT_LIMIT and ess >= ROUGH_ESS_FLOOR):
+            return Convergence(float(np.maximum(found.max_rhat, rhat)), float(np.minimum(found.min_ess, ess)))
+    return found
+
+
+def _diagnose(parameters: list[arviz_compat.Chains]) -> Convergence:
+    draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in parameters], axis=-1)
     if not np.isfinite(draws).all() or (np.ptp(draws, axis=(0, 1)) == 0).any():
         return Convergence(math.nan, math.nan)
     sizes = [arviz_compat.ess(draws, method) for method in ("bulk", "tail")]

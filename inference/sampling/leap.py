@@ -91,8 +91,11 @@ def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], w
     return found._replace(population=found.population * ~walk.moved[:, None])
 
 
-def move(now: Reading, found: Cases, bases: list[Basis], leaps: Leaps, dice: Dice) -> tuple[State, Cases, list[Basis]]:
-    """`found` and `bases` are those of the state, and the new ones are returned with it."""
+def move(now: Reading, found: Cases, bases: list[Basis], leaps: Leaps, dice: Dice) -> tuple[State, Cases, list[Basis], Scalar]:
+    """`found` and `bases` are those of the state, and the new ones are returned with it.
+
+    So is the log density with own onsets summed out, or 0 where no turn is taken.
+    """
     data, prior, (walk, offsets, count, strata) = now.data, now.prior, leaps
     turns = stored((turns_of(walk, dice), dice.log_uniform(len(walk.role))))
     gumbel = stored(-jnp.log(-dice.log_uniform(MOST_STRATA, len(data.real))))
@@ -114,17 +117,17 @@ def move(now: Reading, found: Cases, bases: list[Basis], leaps: Leaps, dice: Dic
         summed, drawn = _over_onsets(new, bases, strata, gumbel, found)
         new_each, new_pooled = stored((summed + _log_prior_of_series(state, data), _log_prior(new)))
         accepted = stored(first | ((new_each - each).sum() + (new_pooled - pooled) + correction > threshold))
-        return kept(accepted, (state, (new_each, new_pooled), (*drawn, bases)), current)
+        return kept(accepted, (state, (new_each, new_pooled), (*drawn, bases, summed.sum())), current)
 
-    start = now.state, (jnp.zeros_like(data.real), jnp.zeros(())), (now.state.own["m"], found, bases)
-    state, _, (onset, found, bases) = jax.lax.fori_loop(0, count, step, start)
-    return state.with_own(m=onset), found, bases
+    start = now.state, (jnp.zeros_like(data.real), jnp.zeros(())), (now.state.own["m"], found, bases, jnp.zeros(()))
+    state, _, (onset, *rest) = jax.lax.fori_loop(0, count, step, start)
+    return state.with_own(m=onset), *rest
 
 
 def _over_onsets(
     now: Reading, bases: list[Basis], strata: Int[Array, ""], gumbel: Float[Array, "strata series"], blank: Cases
 ) -> tuple[PerSeries, tuple[PerSeries, Cases]]:
-    """The log of each series' density, summed over one onset in each stratum, and a draw of those with its cases.
+    """The log of each series' density, averaged over one onset in each stratum, and a draw of those with its cases.
 
     All lie at the same place within their stratum as the series' own onset does.
     """
@@ -145,7 +148,7 @@ def _over_onsets(
 
     never = jnp.full_like(own, -jnp.inf)
     summed, (_, onset, found) = jax.lax.fori_loop(0, strata, step, (never, (never, own, blank)))
-    return summed, (onset, found)
+    return summed - jnp.log(strata), (onset, found)
 
 
 def _log_prior(now: Reading) -> Scalar:

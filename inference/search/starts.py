@@ -54,7 +54,7 @@ def search(data: Data, prior: Prior) -> tuple[Components, list[Start]]:
     mean, sd = np.array([(start.mean, start.sd) for start in plain + others]).swapaxes(0, 1)
     suggested = Components(np.full(len(mean), 1 / len(mean)), mean, sd[..., None] ** 2 * np.eye(mean.shape[1]))
     count = max(promising) * bool(prior.allowed.any())
-    return suggested, [*others[:min(count, 3)], *plain]
+    return suggested, [*others[:count], *plain[: max(len(plain) - count, 2)]]
 
 
 def _pulses(data: Data, prior: Prior, condition: int) -> list[Guess]:
