@@ -14,17 +14,19 @@ from eoc_jax.progress import Progress
 from eoc_jax.xla import Tree, compiled
 from inference.model.data import Data
 from inference.model.defaults import Prior
+from inference.search import pilots
 from inference.search.starts import search
 from inference.sampling import sweep
 from inference.sampling.randomness import seeds_from
 from inference.sampling.sharding import sharded, teams
 from inference.sampling.state import State, plain_state
 from inference.sampling.sweep import Draw
-from inference.sampling.turns import growing, walks_of
+from inference.sampling.turns import growing, summing_onsets, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
 
 BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
+TRIAL, MOST_TRIALS = 150, 2  # Further sweeps while chains are in different readings, before some are given up.
 # The push must first say who is forced, and by how much. A free course would take it all and give it back slowly, and a
 # split damping could make the forced and the unforced swap places.
 _HELD_AT_FIRST = ("course_sd", "damping_contrast")
@@ -55,7 +57,7 @@ class Sampler(Protocol):
 
 
 class Sweeps:
-    """Chains of the sweep, one a thread. Each starts in another reading of the mean rating."""
+    """Chains of the sweep, one a thread. Each starts in another of the readings that the search found."""
 
     divergences = 0
 
@@ -64,21 +66,24 @@ class Sweeps:
     ) -> None:
         self._rng, self._teams = rng, teams(data, chains, devices)
         self._data, self._prior = data, prior
-        self._suggested, self._starts = search(data, prior)
+        self._suggested, starts = search(data, prior)
         mean, sd = self._suggested.mean, np.sqrt(np.diagonal(self._suggested.covariance, axis1=1, axis2=2))
         guessed = np.concatenate(rng.normal(mean, sd, (40, *mean.shape)))
         blank = sweep.blank_draw(plain_state(mean[0], data))
         alike = jax.tree.map(lambda x: np.broadcast_to(x, (len(guessed), *x.shape)), blank)
         alike = alike._replace(state=alike.state._replace(population=guessed))
         self.walks = walks_of(alike, self._suggested, data, prior, rng, leaping=False)
-        self.chains = [sweep.blank_draw(self._starts[x % len(self._starts)].state(rng)) for x in range(chains)]
+        self._starts = starts
+        self.chains = [self._started(x) for x in range(chains)]
 
     def compile(self) -> None:
         """Compile a sweep ahead of the first."""
         in_threads(lambda chain: self._run_chain(chain, np.zeros((1, 2), np.uint32), 0), [0], self._teams[0][:1])
 
     def warm_up(self, progress: Progress) -> None:
-        """Sample and fit the mixtures in turn."""
+        """Sample and fit the mixtures in turn. Every start has a chain, until the model has weighed them."""
+        wanted = len(self.chains)
+        self.chains += [self._started(x) for x in range(wanted, len(self._starts))]
         prior, free = self._prior, ~np.isin(self._prior.layout, _HELD_AT_FIRST)
         self._prior, seen = prior.holding(prior.index(*_HELD_AT_FIRST)), []
         for done, count in enumerate(WARM_UP):
@@ -88,6 +93,18 @@ class Sweeps:
                 self.chains = [sweep.blank_draw(x._replace(population=x.population * free)) for x, *_ in self.chains]
             seen.append(self.draw(count, 1))
             self.learn(joined(seen[-2:], axis=1), leaping=False)
+
+        drawn = seen[-1]
+        for _ in range(MOST_TRIALS):
+            if not pilots.apart(drawn, prior).any():
+                break
+            progress("Warming up", len(WARM_UP) - 1, len(WARM_UP))
+            self.walks = summing_onsets(self.walks)
+            drawn = self.draw(BATCH, TRIAL // BATCH)
+            chosen = pilots.survivors(drawn, wanted, self._data, prior)
+            self.chains, drawn = [self.chains[x] for x in chosen], jax.tree.map(itemgetter(np.array(chosen)), drawn)
+            self.learn(drawn, leaping=False)
+        self.chains = self.chains[:wanted]
 
     def draw(self, count: int, every: int) -> Draw:
         """The next `count` draws of each chain, `every` sweeps apart."""
@@ -116,8 +133,11 @@ class Sweeps:
         other.walks = growing(self.walks)
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
 
+    def _started(self, chain: int) -> Draw:
+        return sweep.blank_draw(self._starts[chain % len(self._starts)].state(self._rng))
+
     def _run_chain(self, index: int, seeds: np.ndarray, every: int, path: Sequence[Prior] = ()) -> Draw:
-        draw, data, batches = self.chains[index], sharded(self._data, self._teams[index]), []
+        draw, data, batches = self.chains[index], sharded(self._data, self._teams[index % len(self._teams)]), []
         priors = stacked(path or [self._prior])
         for first in range(0, len(seeds), BATCH):
             count = min(BATCH, len(seeds) - first)

@@ -42,6 +42,7 @@ class Draw(NamedTuple):
     Attributes:
         prob_forced: Of each series, given the rest. Its `p` supposes that it is forced, whatever the state says.
         grown: What the change to a later prior added to the log density.
+        over_onsets: The log density with own onsets summed out too. Only leaps work it out, and else it is 0.
         error: Of each rating, over the scale of its noise. Only leaps learn from it, so half precision serves.
     """
 
@@ -49,13 +50,14 @@ class Draw(NamedTuple):
     prob_forced: PerSeries
     weighed: Weighed
     grown: Scalar
+    over_onsets: Scalar
     error: PerReport
 
 
 def blank_draw(state: State) -> Draw:
     """This state, before a sweep has learnt anything."""
     none, error = np.zeros(len(state.forced)), np.zeros(state.latent.shape, np.float16)
-    return Draw(state, none, Weighed(state.population, none, np.zeros(())), np.zeros(()), error)
+    return Draw(state, none, Weighed(state.population, none, np.zeros(())), np.zeros(()), np.zeros(()), error)
 
 
 def advance(
@@ -100,7 +102,7 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     stage = cases.stage_of(read(state), frames, information)
     state, found, grown = forcing.move(read(state), later, stage, walks.forcing, dice)
     prior = later
-    state, found, bases = leap.move(read(state), found, [x.basis for x in frames], walks.leaps, dice)
+    state, found, bases, over_onsets = leap.move(read(state), found, [x.basis for x in frames], walks.leaps, dice)
     now = read(state)
     weighed = Weighed(
         state.population, found.log_ratio, cases.log_density(found, now, now.of_series(prior.allowed)).sum()
@@ -109,7 +111,7 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     state, prob_forced = strength.redraw(read(state), found, walks.strength, dice)
 
     state, error = ratings.redraw(read(state), kept(state.forced, bases[-1], bases[0]), dice)
-    return Draw(state, prob_forced, weighed, grown, error.astype(np.float16))
+    return Draw(state, prob_forced, weighed, grown, over_onsets, error.astype(np.float16))
 
 
 def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:

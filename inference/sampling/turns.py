@@ -24,6 +24,10 @@ BLOCKS = {
     "stir": ("stir_chance", *READING),
     "together": ("relaxation_time_pop", "onset_sd", *READING),
     "ridge": ("relaxation_time_pop", "onset_sd", "p_variation", *READING),
+    "swing": ("kick_pop", "m_pop", "p_pop", "relaxation_time_pop", "onset_sd"),
+    "shape": ("kick_pop", "m_pop", "p_pop", "relaxation_time_pop", "damping_pop", "period_pop", "onset_sd"),
+    "fading": ("damping_pop", "kick_pop", "m_pop", "p_pop", "relaxation_time_pop", "period_pop"),
+    "pace": ("period_pop", "damping_pop", "kick_pop", "m_pop", "p_pop", "relaxation_time_pop"),
     "timing": ("relaxation_time_pop", "m_pop", "duration_pop"),
     "end": ("duration_pop", "linger"),
     "response": ("end_sd", "start_sd", "group_onset_share", "p_variation", "p_sd"),
@@ -31,7 +35,7 @@ BLOCKS = {
     "effects": ("p_effect", "probit_effect", "group_chance_sd", "person_chance_sd", "p_variation", "p_sd"),
     "susceptibility": ("same_p", "person_chance_sd"),
 }
-_JOINT = ("together", "ridge")
+_JOINT = ("together", "ridge", "fading", "pace")
 
 
 class Move(NamedTuple):
@@ -64,11 +68,12 @@ HABITS: list[Move | Role] = [
 # A run waits for a split damping, which moves little beside the period, and without forcing for the noise too.
 # Both have as many turns, so that they share one compiled program.
 SPLIT_FORCED, SPLIT_UNFORCED = [_DAMPING] * 3, [_VARIANCES, _VARIANCES, _DAMPING]
+_SWING = Move("swing", *RIDGE)
 # A fresh reading is seldom taken where the evidence is strong, but a fresh timing or end still is.
 _ROUNDS: list[list[Move | Role]] = [
-    [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE, Move("ridge", *RIDGE)],
-    [Move("reading", *SOME), Move("timing", *FRESH), Move("end", *FRESH), Role.SLIDE],
-    [Move("together", *LEAP), Move("end", *STEP), Move("response", 0.6, 1.0, 0.5), Move("ridge", *RIDGE)],
+    [Move("reading", *FRESH), Move("stir", *FRESH), Move("together", *STEP), Role.SLIDE, Move("ridge", *RIDGE), _SWING],
+    [Move("reading", *SOME), Move("timing", *FRESH), Move("end", *FRESH), Role.SLIDE, _SWING],
+    [Move("together", *LEAP), Move("end", *STEP), Move("response", 0.6, 1.0, 0.5), Move("ridge", *RIDGE), _SWING],
 ]
 FORCING = [
     Role.WEIGH,
@@ -76,7 +81,8 @@ FORCING = [
     *(x for moves, own in zip(_ROUNDS, [Role.ALONE] * forcing.OWN_TURNS, strict=True) for x in (*moves, own)),
     Role.GROUPS,
 ]
-LEAPS = [Role.WEIGH, *[Move("rivals", *LEAP)] * 2, Move("rivals", *STEP)]
+# Only these can move the period and the damping together with the forcing.
+LEAPS = [Role.WEIGH, Move("rivals", *LEAP), Move("shape", 1.0, 1.0, 0.5), Move("fading", *RIDGE), Move("pace", *RIDGE)]
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
 EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0), Move("susceptibility", 0.7, 0.8, 0.0)]
 
@@ -115,6 +121,11 @@ def walks_of(
     leaps = leaps._replace(count=leaps.count * np.int32(leaping))
     of_habits = walk([*HABITS, *(SPLIT_FORCED if prior.allowed.any() else SPLIT_UNFORCED) * prior.split])
     return Walks(of_habits, walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
+
+
+def summing_onsets(walks: Walks) -> Walks:
+    """The same, with no leap but the turn that only weighs, which then sums own onsets out as finely as it can."""
+    return walks._replace(leaps=walks.leaps._replace(count=np.int32(1), strata=np.int32(leap.MOST_STRATA)))
 
 
 def growing(walks: Walks) -> Walks:
