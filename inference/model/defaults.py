@@ -26,7 +26,7 @@ from inference.model.priors import Priors, Range, is_number
 
 SMALLEST_P = 0.05
 CLEAR_KICK = 2.5  # Times the smallest p.
-IDLE_KICK = 0.16
+IDLE_KICK = 0.18
 KICK_LOST = 1.7  # A kick of `1 + 1.7 damping` peaks within 4% of 1, up to a damping ratio of 2.
 WIDEST_SPREAD = 0.3  # Times that lie anywhere in the study, all equally likely, have a standard deviation of 0.29.
 LOWEST_FLOOR = 0.003

@@ -51,7 +51,7 @@ class Parameter(NamedTuple):
 FORCING = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("prevalence", "condition", widespread, -0.3, 0.8, None, "share of the population that is forced", "prevalence"),
     ("p_pop", "condition", visible, 0.0, 0.17, "points", "typical drop in equilibrium of a forced person", "p"),
-    ("kick_pop", "condition", often_none, 0.0, 0.27, "points", "typical kick of a forced person", "kick"),
+    ("kick_pop", "condition", often_none, 0.0, 0.26, "points", "typical kick of a forced person", "kick"),
     ("m_pop", "condition", in_window, 0.0, 1.0, "time", "typical onset"),
     ("duration_pop", "condition", lasting, log(0.7), 1.4, "duration", "typical duration of the forcing", "duration"),
     ("p_variation", "population", one_way, -1.5, 1.2, None, "standard deviation of p, over the typical p"),
@@ -77,7 +77,7 @@ CURVE = [Parameter(*row) for row in (  # type: ignore[arg-type]
      "relaxation_time"),
     ("period_pop", "population", observable_period, 0.0, 1.2, "duration", "typical undamped period"),
     ("period_sd", "population", positive, log(0.4), 0.6, None, "spread of the period between people, before its link"),
-    ("damping_pop", "population", positive, log(0.3), 0.9, None, "typical damping ratio, alpha / sqrt(beta)",
+    ("damping_pop", "population", positive, log(0.28), 0.8, None, "typical damping ratio, alpha / sqrt(beta)",
      "damping"),
     ("start_sd", "population", positive, log(0.08), 0.7, "points", "standard deviation of start between people"),
     ("swing_sd", "population", positive, log(0.04), 0.8, "points", "standard deviation of swing and of slope"),

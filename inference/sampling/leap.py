@@ -61,7 +61,7 @@ class Leaps(NamedTuple):
 def leaps_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk, prior: Prior) -> Leaps:
     """That suit these states, which have one axis of draws."""
     offsets, (entry,) = offsets_of(states, errors, walk), prior.index("onset_sd")
-    wide = prior.centre[entry] + prior.spread[entry] * np.quantile(states.population[:, entry], 0.75)
+    wide = prior.centre[entry] + prior.spread[entry] * np.median(states.population[:, entry])
     spacings = prior.limits.widest_spread * expit(wide) / prior.limits.spacing
     strata = min(round(_STRATA_A_SPACING * spacings), MOST_STRATA) if spacings > 0.5 else 1
     offsets.traits["m"] *= strata == 1

@@ -14,6 +14,7 @@ from inference.sampling.walk import Role, Walk
 from inference.sampling.workers import stacked
 
 READING = ("prevalence", "p_pop", "kick_pop", "m_pop", "duration_pop")  # One of each for every condition.
+_RESPONSE = ("m_pop", "duration_pop", "p_pop", "relaxation_time_pop")  # What makes up for a change in the swing.
 BLOCKS = {
     "oscillation": ("period_pop", "period_sd", "damping_pop", "damping_contrast", "swing_sd"),
     "variances": ("noise_pop", "noise_sd", "drift_share_pop", "drift_time", "trend_sd", "start_sd", "swing_sd"),
@@ -24,10 +25,10 @@ BLOCKS = {
     "stir": ("stir_chance", *READING),
     "together": ("relaxation_time_pop", "onset_sd", *READING),
     "ridge": ("relaxation_time_pop", "onset_sd", "p_variation", *READING),
-    "swing": ("kick_pop", "m_pop", "p_pop", "relaxation_time_pop", "onset_sd"),
-    "shape": ("kick_pop", "m_pop", "p_pop", "relaxation_time_pop", "damping_pop", "period_pop", "onset_sd"),
-    "fading": ("damping_pop", "kick_pop", "m_pop", "p_pop", "relaxation_time_pop", "period_pop"),
-    "pace": ("period_pop", "damping_pop", "kick_pop", "m_pop", "p_pop", "relaxation_time_pop"),
+    "swing": ("kick_pop", *_RESPONSE, "onset_sd"),
+    "shape": ("kick_pop", *_RESPONSE, "damping_pop", "period_pop", "onset_sd"),
+    "fading": ("damping_pop", "kick_pop", *_RESPONSE, "period_pop"),
+    "pace": ("period_pop", "damping_pop", "kick_pop", *_RESPONSE),
     "timing": ("relaxation_time_pop", "m_pop", "duration_pop"),
     "end": ("duration_pop", "linger"),
     "response": ("end_sd", "start_sd", "group_onset_share", "p_variation", "p_sd"),
