@@ -111,12 +111,16 @@ def _assumed(assumptions: dict[str, Any]) -> list[tuple[str, str]]:
     if "schedule" in design:
         blocks = ", ".join(x if isinstance(x, str) else f"{x:g}" for x in design["schedule"])
         times = [("Schedule", f"blocks of {blocks}" + ", in an order of each person's own" * bool(design["shuffle"]))]
+    units = {"relaxation_time": unit, "period": unit, "damping": ""}
+    dynamics = [f"{name.replace('_', ' ')} {design[name]:g}{x}" for name, x in units.items() if name in design]
     within = f"everyone takes part in all, with a stability of {design['stability']:g}"
     return [
         ("Discussion", f"{design['duration']:g}{unit}, " + (f"in groups of {sizes}" if sizes else "no groups")),
         ("Share forced", ", ".join(shares)),
         ("Drop, p", varying("p", design["p"], " points")),
+        *([("Kick", varying("kick", design["kick"], " points"))] if design.get("kick") else []),
         *times,
+        *([("Dynamics", ", ".join(dynamics))] if dynamics else []),
         ("Sets in", f"with a width of {design['width']:g}{unit}" if design["width"] else "at once"),
         *([("Conditions", within)] if design["same_people"] else []),
         *(("Covariate", "{name}: p {p}, chance {chance}".format(**x)) for x in design.get("covariates", ())),

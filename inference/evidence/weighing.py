@@ -56,7 +56,8 @@ def weigh(
             log_weight = np.zeros(unforced.shape[:2])
         found.append((factor, unforced, log_weight))
     (factor, unforced, log_weight), *conditions = found
-    others = under_other_priors(factor, states.population, unforced, log_weight, prior)
+    # A bound that is rescaled says nothing of the verdict under another prior.
+    others = {} if factor.error is None else under_other_priors(factor, states.population, unforced, log_weight, prior)
     return Evidence(factor, others, [factor for factor, *_ in conditions])
 
 

@@ -177,7 +177,9 @@ def _floor(prepared: Prepared, priors: Priors) -> float:
 
 def _check(structure: Structure, priors: Priors, prepared: Prepared) -> None:
     width, onset, end = structure.width, structure.onset, structure.end
-    times = {"onset": onset, "end": end} | {f"a prior for {x}": getattr(priors, x) for x in ("m", "onset_sd", "duration")}
+    times = {"onset": onset, "end": end} | {
+        f"a prior for {x}": getattr(priors, x) for x in ("m", "onset_sd", "duration")
+    }
     if prepared.study.schedule and (given := [name for name, value in times.items() if value is not None]):
         raise InputError(f"The schedule gives the times of the forcing, and so does {given[0]}. Keep one of them.")
     if width != "estimate" and not (is_number(width) and float(width) >= 0):

@@ -77,9 +77,15 @@ class Sites:
         return common["chance"]
 
     def __call__(
-        self, name: str, centre: Any = None, spread: Any = None, after: Any = None, times: Any = 1.0, heights: tuple[Any, Any] = (0.0, 0.0)
+        self,
+        name: str,
+        centre: Any = None,
+        spread: Any = None,
+        after: Any = None,
+        times: Any = 1.0,
+        heights: tuple[Any, Any] = (0.0, 0.0),
     ) -> Values:
-        """`centre` is in the user's units, and so is a `spread` where there is no link. 
+        """`centre` is in the user's units, and so is a `spread` where there is no link.
 
         At the end, the value is multiplied by `times`, and `after` is added. The link of a typical drop depends on the
         swing beside it: `heights` has this site's, and its centre's.

@@ -118,7 +118,7 @@ def _scenarios(assumed: object, replicates: int, seed: int) -> tuple[list[scenar
         raise InputError(
             "The prevalence is 0, so there is no forcing to find. Every plan tries that case too: raise it."
         )
-    if not any(p.values() if isinstance(p, dict) else [p]) and not scenario["design"].get("p_sd"):
+    if not any(p.values() if isinstance(p, dict) else [p]) and not any(map(scenario["design"].get, ("p_sd", "kick"))):
         raise InputError("p is 0, so there is no forcing to find. Give the smallest drop that would matter to you.")
     return [scenario] * replicates, scenario
 

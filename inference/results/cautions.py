@@ -9,6 +9,7 @@ from inference import arviz_compat
 from inference.evidence.factor import FORCING_ABOVE, NO_FORCING_BELOW, BayesFactor
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
+from inference.results.checks import has_failed
 from inference.results.comparisons import unproven
 from inference.results.findings import prior_share
 from inference.results.storage import Groups
@@ -18,7 +19,6 @@ from inference.sampling.convergence import APART, ESS_FLOOR, RHAT_LIMIT
 
 FEW_PEOPLE = 10
 _MANY_STIRRED = 0.1
-_AT_THE_BOUND = 1.05  # Times the lowest prevalence.
 
 
 def cautions(
@@ -70,7 +70,7 @@ def _about_rivals(posterior: xr.Dataset) -> list[str]:
     opening, advice = "The chains stay in different readings", "More draws seldom cure that."
     if "p_condition" not in posterior:
         text = f"{opening}. {advice} Give the onset and the end if you know them, or a prior for the sign of p."
-        return [text] if apart(*(posterior[x] for x in ("p_pop", "m_pop", "n_pop"))) else []
+        return [text] if apart(*(posterior[x] for x in ("p_pop", "kick_pop", "m_pop", "n_pop"))) else []
     disputed = [
         str(name)
         for name in posterior["condition"].values
@@ -119,11 +119,6 @@ def _about_prevalence(summary: dict[str, Any]) -> list[str]:
             f"No forcing was established in {listed(idle)}, but the estimates suppose one, perhaps slight, in every "
             "condition. So report each forced condition's prevalence and p, and not the whole study's."
         ]
-    if summary["prevalence"]["low"] < _AT_THE_BOUND * summary["lowest_prevalence"]:
-        return [
-            f"The prior lets no fewer than {summary['lowest_prevalence']:.0%} of people be forced, and the prevalence "
-            "reaches down to that. It may be lower: a prior for the prevalence lifts the bound."
-        ]
     return []
 
 
@@ -136,8 +131,7 @@ def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
             "The onset is poorly located. A steady trend that people share can pass for forcing in this way: "
             "look for a bend in the mean rating over time before trusting the verdict."
         )
-    failed = [check["statistic"] for check in summary["checks"] if not 0.005 < check["prob_above"] < 0.995]
-    if failed:
+    if failed := [check["statistic"] for check in summary["checks"] if has_failed(check)]:
         texts.append(f"The model does not reproduce these features of the ratings: {'; '.join(failed)}.")
     value = prepared.ratings()
     if (piled := np.isclose(value[:, None], summary["scale"]).mean(0).max()) > 0.25:

@@ -12,13 +12,16 @@ from inference.evidence.factor import BayesFactor
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
 from inference.model.defaults import Prior
-from inference.results.checks import predictive_checks
+from inference.results.checks import Reports, misfit, predictive_checks
 from inference.results.draws import HEADLINE
 from inference.results.effects import summarise_covariates
 from inference.results.readings import readings
+from inference.results.shapes import oscillation, summarise_shape, swung
 from inference.results.storage import Groups
 from inference.results.tables import LIKELY, UNSEEN, interval, series_table
 from inference.sampling.convergence import Convergence
+
+_SMALLEST_TOLD = 0.02  # Of the scale. Whatever the priors, a lower swing is the spike that stands for none.
 
 
 def prior_share(posterior: xr.DataArray, prior: xr.DataArray) -> float:
@@ -34,7 +37,12 @@ def summarise(
     factor, others, each = evidence or (None, {}, [])
     table = series_table(prepared.study, prepared.status, groups["posterior"], convergence.reached)
     posterior, units, study = groups["posterior"], prepared.units, prepared.study
-    last_report = units.to_user(1.0, "time")
+    last_report, spacing = units.to_user(1.0, "time"), float(prior.limits.spacing) * units.span
+    smallest_p = units.to_user(max(float(prior.limits.smallest_p), _SMALLEST_TOLD), "points") / prepared.dose
+    counts, used = np.diff(study.offsets)[prepared.used], table.iloc[prepared.used]
+    since = study.time[prepared.used_reports()] - np.repeat(used["m"].to_numpy(), counts)
+    reports = Reports(counts, since / spacing, np.repeat(used["prob_forced"].to_numpy(), counts))
+    checks = predictive_checks(prepared.ratings(), groups["posterior_predictive"]["rating"].values, reports)
     summary: dict[str, Any] = {
         "measure": study.measures[0],
         **_verdict(factor, convergence),
@@ -43,7 +51,8 @@ def summarise(
         "known": sorted(prior.known),
         "prob_lowers": float((posterior["p_pop"] > 0).mean()),
         "prob_still_on": float((posterior["n_pop"] > last_report).mean()),
-        "readings": readings(posterior, prior.limits.spacing * units.span, last_report),
+        **summarise_shape(posterior, smallest_p, spacing),
+        "readings": readings(posterior, spacing, last_report, smallest_p),
         "displacement": _typical_displacement(posterior),
         "people": len(prepared.used),
         "people_left_out": len(study) - len(prepared.used),
@@ -60,20 +69,18 @@ def summarise(
         "other_priors": [
             {"prior": name, "bayes_factor": other.value, "verdict": other.verdict} for name, other in others.items()
         ],
-        "checks": predictive_checks(
-            groups["observed_data"]["rating"].values,
-            groups["posterior_predictive"]["rating"].values,
-            np.diff(study.offsets)[prepared.used],
-        ),
+        "checks": checks,
     }
+    summary["misfit"] = misfit(checks, summary["verdict"] == "forcing")
     if prior.smooth:
         summary["width"] = interval(posterior["width"])
     if prior.split:
         summary["damping"] = _damping(posterior, groups["prior"])
     if prepared.conditions:
         summary |= _conditions(posterior, summary["known"])
-        for entry, own in zip(summary["conditions"].values(), each or repeat(None), strict=False):
-            entry |= _verdict(own, convergence)
+        for (name, entry), own in zip(summary["conditions"].items(), each or repeat(None), strict=False):
+            swings = swung(posterior, posterior["kick_condition"].sel(condition=name), smallest_p)
+            entry |= _verdict(own, convergence) | oscillation(swings)
         if prepared.data.persons or (not study.same_people and study.series["participant"].duplicated().any()):
             summary["same_people"] = bool(prepared.data.persons)
     if study.schedule:
@@ -81,6 +88,7 @@ def summarise(
             "column": study.schedule.column,
             "baseline": study.schedule.baseline,
             "kinds": {kind: interval(posterior["p_kind"].sel(kind=kind)) for kind in prepared.kinds},
+            "kicks": {kind: interval(posterior["kick_kind"].sel(kind=kind)) for kind in prepared.kinds},
             "differences": _differences(posterior, "kind", ("p",)) if prepared.kinds else [],
         }
     if prepared.terms:
@@ -125,7 +133,7 @@ def _levels(posterior: xr.Dataset, axis: str, names: tuple[str, ...]) -> dict[st
 
 
 def _conditions(posterior: xr.Dataset, known: list[str]) -> dict[str, Any]:
-    names = ("prevalence", "p", "m", "n")
+    names = ("prevalence", "p", "kick", "m", "n")
     differences = _differences(posterior, "condition", tuple(name for name in names if name not in known))
     return {"conditions": _levels(posterior, "condition", names), "differences": differences}
 

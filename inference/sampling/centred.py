@@ -24,7 +24,12 @@ _JOINT_STEP = 0.5
 LAYERS = {
     ("unrest", "drift_share"): ("noise_pop", "noise_sd", "drift_share_pop", "same_noise"),
     ("relaxation_time", "period", "damping"): (
-        "period_pop", "period_sd", "damping_pop", "damping_contrast", "same_dynamics",),
+        "period_pop",
+        "period_sd",
+        "damping_pop",
+        "damping_contrast",
+        "same_dynamics",
+    ),
     ("start",): ("start_sd",),
     ("swing", "slope"): ("swing_sd",),
     ("trend",): ("trend_sd",),
@@ -56,7 +61,9 @@ def recentre(now: Reading, dice: Dice) -> State:
     members = (data.group == jnp.arange(data.groups)[:, None]) * data.real
     condition = (members * data.condition).max(1).astype(int)
     # A shift that is not made, and the forcing of an unforced series, are only their prior.
-    counts = {"shift": state.shift_at > 0, } | dict.fromkeys(("p", "kick", "m"), state.forced)
+    counts = {
+        "shift": state.shift_at > 0,
+    } | dict.fromkeys(("p", "kick", "m"), state.forced)
     counted = [stored(jnp.stack([data.real * counts.get(x, 1) for x in own])), *[members.max(1)] * len(groups)]
     held = [stored(jnp.stack([now.standard(name) for name in own])), *(state.groups[name] for name in groups)]
     moves_onset = entries[:, prior.index("m_pop")].max(1)  # The stir moves with it.

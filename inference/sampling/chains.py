@@ -14,8 +14,6 @@ from eoc_jax.progress import Progress
 from eoc_jax.xla import Tree, compiled
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.search import pilots
-from inference.search.starts import search
 from inference.sampling import sweep
 from inference.sampling.randomness import seeds_from
 from inference.sampling.sharding import sharded, teams
@@ -23,6 +21,8 @@ from inference.sampling.state import State, plain_state
 from inference.sampling.sweep import Draw
 from inference.sampling.turns import growing, summing_onsets, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
+from inference.search import pilots
+from inference.search.starts import search
 
 BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.

@@ -31,7 +31,9 @@ def move(now: Reading, later: Prior, stage: Stage, walk: Walk, dice: Dice) -> tu
     series = len(data.real)
     own = {name: state.own[name] for name in RESPONSES}
     grid = OWN_TURNS, len(RESPONSES), series
-    own_turns = stored((_LONGEST * jnp.sqrt(dice.uniform(*grid)), dice.normal(*grid), dice.log_uniform(OWN_TURNS, series)))
+    own_turns = stored(
+        (_LONGEST * jnp.sqrt(dice.uniform(*grid)), dice.normal(*grid), dice.log_uniform(OWN_TURNS, series))
+    )
     group_threshold, onsets = dice.log_uniform(data.groups), state.groups.get("onset", jnp.zeros(0))
     fresh_onsets = renew(onsets, _GROUP_STEP * dice.uniform(data.groups) ** 2 + 0.03, dice.normal(data.groups))
 

@@ -87,11 +87,15 @@ def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], w
     wildness = DEGREES_OF_FREEDOM + errors.astype(np.float32) ** 2
     # An error may be NaN, or too large for half precision. `nan_to_num` does the same, far more slowly.
     wildness = np.fmin(np.fmax(wildness, DEGREES_OF_FREEDOM, out=wildness), _WILDEST, out=wildness)
-    found = jax.tree.map(offset, Adapted(states.population, states.shared, traits, states.groups, np.log(wildness, out=wildness)))
+    found = jax.tree.map(
+        offset, Adapted(states.population, states.shared, traits, states.groups, np.log(wildness, out=wildness))
+    )
     return found._replace(population=found.population * ~walk.moved[:, None])
 
 
-def move(now: Reading, found: Cases, bases: list[Basis], leaps: Leaps, dice: Dice) -> tuple[State, Cases, list[Basis], Scalar]:
+def move(
+    now: Reading, found: Cases, bases: list[Basis], leaps: Leaps, dice: Dice
+) -> tuple[State, Cases, list[Basis], Scalar]:
     """`found` and `bases` are those of the state, and the new ones are returned with it.
 
     So is the log density with own onsets summed out, or 0 where no turn is taken.
@@ -154,7 +158,9 @@ def _over_onsets(
 def _log_prior(now: Reading) -> Scalar:
     spreads = stored(shared_spreads(now.state.population, now.data, now.prior))
     shared = (0.5 * (now.state.shared / spreads) ** 2 + jnp.log(spreads)).sum()
-    return log_prior(now.state.population, now.prior) - shared - sum(0.5 * (x**2).sum() for x in now.state.groups.values())
+    return (
+        log_prior(now.state.population, now.prior) - shared - sum(0.5 * (x**2).sum() for x in now.state.groups.values())
+    )
 
 
 def _log_prior_of_series(state: State, data: Data) -> Array:

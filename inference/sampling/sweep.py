@@ -119,5 +119,9 @@ def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:
     rounds = 4 + centred.ROUNDS + centred.JOINT_ROUNDS + shared.SPREAD_STEPS + len(shifts.CHANCES) + len(data.design)
     walked = sum(numbers_needed(x) + len(x.share) for x in (*walks[:-1], walks.leaps.walk))
     pooled = rounds * (len(state.population) + 1) + len(state.shared) + walked
-    units = len(data.real) * (40 + leap.MOST_STRATA) + data.groups * (GROUP_WAVES + 3 + shared.DRIFT_STEPS) + data.persons * len(state.own)
+    units = (
+        len(data.real) * (40 + leap.MOST_STRATA)
+        + data.groups * (GROUP_WAVES + 3 + shared.DRIFT_STEPS)
+        + data.persons * len(state.own)
+    )
     return (3 * state.latent.size + pooled + units,) * 2

@@ -32,8 +32,6 @@ def survivors(draws: Draw, count: int, data: Data, prior: Prior) -> list[int]:
     hopeless = differ[best] & (np.minimum(fit[best] - fit, evidence[best] - evidence) > HOPELESS)
     ranked = [chain for chain in np.argsort(-evidence).tolist() if not hopeless[chain]]
     repeats = {chain: (~differ[chain, ranked[:place]]).sum() for place, chain in enumerate(ranked)}
-    import os
-    if os.environ.get("P"): print("   pilots", (fit-fit[best]).round(), (evidence-evidence[best]).round(), hopeless*1, differ[best]*1)
     return np.resize(sorted(ranked, key=repeats.__getitem__), count).tolist()
 
 

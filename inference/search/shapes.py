@@ -88,7 +88,9 @@ def best_guesses(data: Data, prior: Prior, condition: int) -> list[Guess]:
             kind, own = (bool(swing), (swing or drop) > 0, spread > 0), scores[row, spread]
             if kind not in best or own.max() > best[kind].score:
                 typical, share = np.unravel_index(own.argmax(), own.shape)
-                onsets = _own_onsets(ratio[row] * timings.chances[spread, typical], _PREVALENCES[share], timings, series)
+                onsets = _own_onsets(
+                    ratio[row] * timings.chances[spread, typical], _PREVALENCES[share], timings, series
+                )
                 population = _PREVALENCES[share], drop, swing, timings.typical[typical], timings.spreads[spread]
                 best[kind] = Guess(own.max(), *population, duration, period, damping, onsets)
     return sorted(best.values(), key=lambda guess: -guess.score)

@@ -104,7 +104,9 @@ def _unlinked(guess: Guess, prior: Prior) -> dict[str, tuple[float, float]]:
     if guess.onsets:
         found["group_onset_share"] = -2.0, 1.0
     if guess.period and guess.damping:
-        place = math.log(guess.period / limits.shortest_period) / math.log(limits.longest_period / limits.shortest_period)
+        place = math.log(guess.period / limits.shortest_period) / math.log(
+            limits.longest_period / limits.shortest_period
+        )
         found |= {"period_pop": (logit(place), 0.2), "damping_pop": (math.log(guess.damping), 0.5)}
     return found
 

@@ -66,4 +66,9 @@ class Working:
         """The sum of squares that it explains, the share of its variance that is kept, and its mean and variance."""
         centre, variance = np.float32(amplitude.centre), np.float32(amplitude.spread**2 / self._variance)
         kept, rest = 1 / (1 + variance * np.maximum(square, 0)), pull - square * centre
-        return centre * (pull + rest) + variance * kept * rest**2, kept, centre + variance * kept * rest, variance * kept
+        return (
+            centre * (pull + rest) + variance * kept * rest**2,
+            kept,
+            centre + variance * kept * rest,
+            variance * kept,
+        )
