@@ -37,6 +37,7 @@ LAYERS = {
     ("equilibrium",): ("same_level",),
     ("p", "kick"): ("same_p", "p_pop", "p_variation", "p_sd", "p_effect"),
     ("m", "onset"): ("onset_sd", "m_pop", "group_onset_share"),
+    ("n",): ("end_sd",),
     ("drift",): ("group_drift",),
 }
 
@@ -63,7 +64,7 @@ def recentre(now: Reading, dice: Dice) -> State:
     # A shift that is not made, and the forcing of an unforced series, are only their prior.
     counts = {
         "shift": state.shift_at > 0,
-    } | dict.fromkeys(("p", "kick", "m"), state.forced)
+    } | dict.fromkeys(("p", "kick", "m", "n"), state.forced)
     counted = [stored(jnp.stack([data.real * counts.get(x, 1) for x in own])), *[members.max(1)] * len(groups)]
     held = [stored(jnp.stack([now.standard(name) for name in own])), *(state.groups[name] for name in groups)]
     moves_onset = entries[:, prior.index("m_pop")].max(1)  # The stir moves with it.
@@ -73,6 +74,8 @@ def recentre(now: Reading, dice: Dice) -> State:
         if prior.split:
             apart = (state.forced - 0.5) * new.pop.unlinked("damping_contrast")
             each["damping"] = each["damping"]._replace(centre=each["damping"].centre + apart)
+        if "n" in own:  # An end hangs on the series' onset, which another layer holds.
+            each["n"] = each["n"]._replace(centre=now.between("n").centre)
         if "onset" in groups:
             each["m"] = each["m"]._replace(centre=now.between("m").centre)
         stacks = (jnp.stack(jnp.broadcast_arrays(*x, jnp.zeros(1))[:-1]) for x in zip(*each.values(), strict=True))

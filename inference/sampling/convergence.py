@@ -18,7 +18,7 @@ from inference.sampling.workers import joined
 
 RHAT_LIMIT = 1.01
 ESS_FLOOR = 400
-# Of the spike next to 0 in these priors, ratings say nothing, and chains cross it slowly. Their intervals settle sooner.
+# Chains pass slowly between the spike and the slab of these priors, so they are held to looser limits.
 ROUGH, ROUGH_RHAT_LIMIT, ROUGH_ESS_FLOOR = ("kick_pop", "kick_condition", "onset_sd"), 1.05, 100
 APART = 1.3  # An R-hat that chains reach only by staying in different readings.
 _PATIENCE = 10_000  # Iterations before which no run is given up.
@@ -125,6 +125,7 @@ def _is_hopeless(watched: Mapping[str, arviz_compat.Chains], done: int, budget: 
     """Whether the chains have been apart for an eighth of the budget, and still are."""
     if done < max(budget.max_draws / 8, _PATIENCE):
         return False
+    watched = {name: x for name, x in watched.items() if name not in ROUGH}
     lately = {name: x[:, -(x.shape[1] // 4) :] for name, x in watched.items()}
     return all(assess(x).max_rhat > APART for x in (watched, lately))
 

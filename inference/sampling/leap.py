@@ -2,8 +2,7 @@
 
 Someone whose jump a reading explains has less noise under it, and that holds a chain there. So the earlier draws give
 each component of the mixture its own mean of such things, and a leap adds the difference of two components' means.
-Own onsets cannot be carried like that, since one reading leaves a person several and another only one. They are summed
-out over a few strata of their prior, and drawn anew afterwards, as in a pseudo-marginal step (Andrieu and Roberts, 2009).
+Own onsets and ends cannot be carried like that, so they are summed out.
 """
 
 from typing import Any, NamedTuple
@@ -12,30 +11,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
-from scipy.special import expit
 
 from eoc_jax.xla import over_rows, stored
-from inference.model.data import Data, PerSeries
-from inference.model.defaults import Prior
+from inference.model.data import Data
 from inference.model.distributions import log_density_of_wildness
 from inference.model.equations import DEGREES_OF_FREEDOM
-from inference.model.links import Scalar, normal_cdf
+from inference.model.links import Scalar
 from inference.model.parameters import names
-from inference.sampling import cases, curves
+from inference.sampling import curves, own_times
 from inference.sampling.cases import Cases
 from inference.sampling.mixture import Mixture
 from inference.sampling.randomness import Dice
-from inference.sampling.ratings import normal_quantile
 from inference.sampling.residuals import Basis, basis_of
 from inference.sampling.state import Reading, State, kept, log_prior, shared_spreads
 from inference.sampling.walk import Walk, propose_between, turns_of
 
-_TRAITS = names("trait")
+_TRAITS = tuple(name for name in names("trait") if name not in own_times.STRIDES)
 _CLEAR = 2.0  # A mean counts where it lies this many standard errors from everyone's.
 _DRAWS_FOR_ONE = 2  # Successive draws are worth about half as many independent ones.
 _MOST_DRAWS = 2000
-MOST_STRATA = 16
-_STRATA_A_SPACING = 7  # For a standard deviation of onsets of one spacing.
 _WILDEST = float(np.finfo(np.float16).max) ** 2
 
 
@@ -50,22 +44,12 @@ class Adapted(NamedTuple):
 
 
 class Leaps(NamedTuple):
-    """Of the walk's turns, the first `count` are taken. Each series' onset is tried in so many `strata`."""
+    """Of the walk's turns, the first `count` are taken. Own times are summed over at least `fewest` points."""
 
     walk: Walk
     offsets: Adapted
     count: Int[Any, ""]
-    strata: Int[Any, ""]
-
-
-def leaps_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk, prior: Prior) -> Leaps:
-    """That suit these states, which have one axis of draws."""
-    offsets, (entry,) = offsets_of(states, errors, walk), prior.index("onset_sd")
-    wide = prior.centre[entry] + prior.spread[entry] * np.median(states.population[:, entry])
-    spacings = prior.limits.widest_spread * expit(wide) / prior.limits.spacing
-    strata = min(round(_STRATA_A_SPACING * spacings), MOST_STRATA) if spacings > 0.5 else 1
-    offsets.traits["m"] *= strata == 1
-    return Leaps(walk, offsets, np.int32(len(walk.role)), np.int32(strata))
+    fewest: Int[Any, ""]
 
 
 def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk) -> Adapted:
@@ -98,11 +82,11 @@ def move(
 ) -> tuple[State, Cases, list[Basis], Scalar]:
     """`found` and `bases` are those of the state, and the new ones are returned with it.
 
-    So is the log density with own onsets summed out, or 0 where no turn is taken.
+    So is the log density with own times summed out, or 0 where no turn is taken.
     """
-    data, prior, (walk, offsets, count, strata) = now.data, now.prior, leaps
+    data, prior, (walk, offsets, count, fewest) = now.data, now.prior, leaps
     turns = stored((turns_of(walk, dice), dice.log_uniform(len(walk.role))))
-    gumbel = stored(-jnp.log(-dice.log_uniform(MOST_STRATA, len(data.real))))
+    gumbel = stored(-jnp.log(-dice.log_uniform(own_times.MOST_POINTS, len(data.real))))
 
     def step(turn: Array, current: tuple) -> tuple:
         (state, (each, pooled), _), (choices, threshold) = current, jax.tree.map(lambda x: x[turn], turns)
@@ -118,41 +102,18 @@ def move(
         state = stored(state.with_own(**{name: state.own[name] + x for name, x in by.traits.items()}))
         new = Reading(state, data, prior)
         bases = [basis_of(new, curves.shape_of(new, forced))[0] for forced in (False, True)[: 1 + prior.split]]
-        summed, drawn = _over_onsets(new, bases, strata, gumbel, found)
+        summed, drawn = own_times.summed_out(new, bases, fewest, gumbel, found)
         new_each, new_pooled = stored((summed + _log_prior_of_series(state, data), _log_prior(new)))
         accepted = stored(first | ((new_each - each).sum() + (new_pooled - pooled) + correction > threshold))
         return kept(accepted, (state, (new_each, new_pooled), (*drawn, bases, summed.sum())), current)
 
-    start = now.state, (jnp.zeros_like(data.real), jnp.zeros(())), (now.state.own["m"], found, bases, jnp.zeros(()))
-    state, _, (onset, *rest) = jax.lax.fori_loop(0, count, step, start)
-    return state.with_own(m=onset), *rest
-
-
-def _over_onsets(
-    now: Reading, bases: list[Basis], strata: Int[Array, ""], gumbel: Float[Array, "strata series"], blank: Cases
-) -> tuple[PerSeries, tuple[PerSeries, Cases]]:
-    """The log of each series' density, averaged over one onset in each stratum, and a draw of those with its cases.
-
-    All lie at the same place within their stratum as the series' own onset does.
-    """
-    own, allowed = now.state.own["m"], now.of_series(now.prior.allowed)
-    rank = strata * normal_cdf(own)
-    home = jnp.minimum(jnp.floor(rank), strata - 1)
-    home, within = stored((home, jnp.clip(rank - home, 1e-6, 1 - 1e-6)))
-    weigh = cases.weigher(now, bases)
-
-    def step(stratum: Array, current: tuple) -> tuple:
-        onset = stored(jnp.where(stratum == home, own, normal_quantile((stratum + within) / strata)))
-        new = Reading(now.state.with_own(m=onset), now.data, now.prior)
-        found = weigh(new)
-        density = cases.log_density(found, new, allowed)
-        score = density + gumbel[stratum]
-        better = stored((stratum == 0) | (score > current[1][0]))
-        return jnp.logaddexp(current[0], density), kept(better, (score, onset, found), current[1])
-
-    never = jnp.full_like(own, -jnp.inf)
-    summed, (_, onset, found) = jax.lax.fori_loop(0, strata, step, (never, (never, own, blank)))
-    return summed - jnp.log(strata), (onset, found)
+    start = (
+        now.state,
+        (jnp.zeros_like(data.real), jnp.zeros(())),
+        ({name: now.state.own[name] for name in own_times.STRIDES}, found, bases, jnp.zeros(())),
+    )
+    state, _, (times, *rest) = jax.lax.fori_loop(0, count, step, start)
+    return state.with_own(**times), *rest
 
 
 def _log_prior(now: Reading) -> Scalar:

@@ -12,7 +12,19 @@ from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
 from inference.model.equations import GROUP_WAVES
 from inference.model.links import Scalar
-from inference.sampling import cases, centred, common, forcing, habits, leap, ratings, shared, shifts, strength
+from inference.sampling import (
+    cases,
+    centred,
+    common,
+    forcing,
+    habits,
+    leap,
+    own_times,
+    ratings,
+    shared,
+    shifts,
+    strength,
+)
 from inference.sampling.frame import frames_of, own_frame
 from inference.sampling.randomness import Dice, roll
 from inference.sampling.state import Point, Reading, State, kept
@@ -120,7 +132,7 @@ def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:
     walked = sum(numbers_needed(x) + len(x.share) for x in (*walks[:-1], walks.leaps.walk))
     pooled = rounds * (len(state.population) + 1) + len(state.shared) + walked
     units = (
-        len(data.real) * (40 + leap.MOST_STRATA)
+        len(data.real) * (40 + own_times.MOST_POINTS)
         + data.groups * (GROUP_WAVES + 3 + shared.DRIFT_STEPS)
         + data.persons * len(state.own)
     )

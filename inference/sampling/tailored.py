@@ -23,8 +23,8 @@ _SLIDE = 0.35  # The usual step, in the log of the relaxation time.
 def flip(point: Point, prior: Prior, dice: Dice) -> tuple[Point, Scalar]:
     """Swap a late drop for an early rise that ends, which are nearly one curve at two levels.
 
-    `p` and the kick turn over, and the end becomes the onset or, if it is too late for that, the onset the end. The other
-    time is drawn anew. Conditions share their background, so half of the time all of them flip together.
+    `p` and the kick turn over, and the end becomes the onset or, if it is too late for that, the onset the end.
+    The other time is drawn anew. Conditions share their background, so half of the time all of them flip together.
     """
     pop, limits, count = Population(point, prior), prior.limits, prior.conditions
     which = (2 * count * dice.uniform()).astype(int)

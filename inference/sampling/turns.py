@@ -7,7 +7,7 @@ import numpy as np
 
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.sampling import forcing, habits, leap
+from inference.sampling import forcing, habits, leap, own_times
 from inference.sampling.mixture import Components, fit_mixture
 from inference.sampling.sweep import Draw, Walks
 from inference.sampling.walk import Role, Walk
@@ -21,7 +21,7 @@ BLOCKS = {
     "damping": ("damping_pop", "damping_contrast"),
     "ties": ("same_noise", "same_dynamics"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
-    "rivals": ("relaxation_time_pop", "onset_sd", "period_pop", "damping_pop", *READING),
+    "rivals": ("relaxation_time_pop", "onset_sd", "end_sd", "period_pop", "damping_pop", *READING),
     "stir": ("stir_chance", *READING),
     "together": ("relaxation_time_pop", "onset_sd", *READING),
     "ridge": ("relaxation_time_pop", "onset_sd", "p_variation", *READING),
@@ -118,15 +118,16 @@ def walks_of(
         )
 
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
-    leaps = leap.leaps_of(drawn.state, drawn.error, walk(LEAPS, suggested), prior)
-    leaps = leaps._replace(count=leaps.count * np.int32(leaping))
+    rivals = walk(LEAPS, suggested)
+    offsets = leap.offsets_of(drawn.state, drawn.error, rivals)
+    leaps = leap.Leaps(rivals, offsets, np.int32(len(rivals.role) * leaping), np.int32(1))
     of_habits = walk([*HABITS, *(SPLIT_FORCED if prior.allowed.any() else SPLIT_UNFORCED) * prior.split])
     return Walks(of_habits, walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
 
 def summing_onsets(walks: Walks) -> Walks:
     """The same, with no leap but the turn that only weighs, which then sums own onsets out as finely as it can."""
-    return walks._replace(leaps=walks.leaps._replace(count=np.int32(1), strata=np.int32(leap.MOST_STRATA)))
+    return walks._replace(leaps=walks.leaps._replace(count=np.int32(1), fewest=np.int32(own_times.MOST_POINTS)))
 
 
 def growing(walks: Walks) -> Walks:

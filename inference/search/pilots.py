@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.model.parameters import names
+from inference.sampling.own_times import STRIDES
 from inference.sampling.sweep import Draw
 from inference.sampling.turns import READING
 
@@ -38,11 +39,11 @@ def survivors(draws: Draw, count: int, data: Data, prior: Prior) -> list[int]:
 def log_evidence(draws: Draw, data: Data, prior: Prior) -> Float[np.ndarray, " chains"]:
     """Of each chain's reading, as the variational bound of independent normals with the draws' means and variances.
 
-    That is the mean log likelihood, less how far the parameters have had to move from their prior. Own onsets,
+    That is the mean log likelihood, less how far the parameters have had to move from their prior. Own times,
     which are far from normal, are summed out of the likelihood instead.
     """
     state = draws.state
-    traits = [state.own[name][..., data.real > 0] for name in names("trait") if name != "m"]
+    traits = [state.own[name][..., data.real > 0] for name in names("trait") if name not in STRIDES]
     standard = [state.population[..., prior.spread > 0], *traits, *jax.tree.leaves((state.groups, state.persons))]
     moved = np.zeros(len(state.population))
     for x in standard:

@@ -1,0 +1,59 @@
+"""The numbers that say which shape a forcing had: a drop, a swing or both, at one time or at people's own."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from inference.model.defaults import KICK_LOST
+from inference.model.equations import kick_for_height
+from inference.results.tables import interval
+
+SURE = 0.95
+OWN_TIMES = 0.5  # In spacings. Onsets that are spread by less mostly fall between the same two reports.
+_INSTANT = 0.02  # In spacings. No ratings can tell so small a spread from none, which the prior only approaches.
+
+
+def swung(posterior: xr.Dataset, kick: xr.DataArray, smallest: float) -> xr.DataArray:
+    """The draws in which this kick starts a swing that peaks more than `smallest` away."""
+    damping: Any = posterior.get("damping_forced", posterior["damping_pop"])
+    return abs(kick) > smallest * kick_for_height(damping, KICK_LOST)
+
+
+def oscillation(swings: xr.DataArray) -> dict[str, Any]:
+    """Whether a forcing added a swing, from the draws in which it did."""
+    probability = float(swings.mean())
+    return {"prob_oscillation": probability, "oscillation": _called(probability, "yes", "no")}
+
+
+def summarise_shape(posterior: xr.Dataset, smallest: float, spacing: float) -> dict[str, Any]:
+    """The entries of a summary. Both arguments are in the user's units."""
+    if "kick_kind" in posterior:  # Kinds with opposite signs cancel in the mean.
+        kick, p = (abs(posterior[name]).max("kind") for name in ("kick_kind", "p_kind"))
+    else:
+        kick, p = posterior["kick_pop"], posterior["p_pop"]
+    swings, drops = swung(posterior, kick, smallest), abs(p) >= smallest
+    shapes = {"drop": ~swings, "swing": swings & ~drops, "both": swings & drops}
+    found = {
+        "kick": interval(posterior["kick_pop"]),
+        **oscillation(swings),
+        "period": interval(posterior["period_pop"]),
+        "damping_ratio": interval(posterior["damping_pop"]),
+        "shapes": {name: float(x.mean()) for name, x in shapes.items()},
+        "smallest_p": smallest,
+    }
+    if "onset_sd" in posterior:
+        apart = float((posterior["onset_sd"] > OWN_TIMES * spacing).mean())
+        timing = {"prob_own_times": apart, "timing": _called(apart, "own times", "together")}
+        found |= {"onset_sd": spread(posterior["onset_sd"].values, spacing), **timing}
+    return found
+
+
+def spread(onset_sd: np.ndarray, spacing: float) -> dict[str, float]:
+    """The interval of the onsets' standard deviation. It starts at 0 where everyone may have one onset."""
+    found = interval(onset_sd)
+    return found | {"low": found["low"] * (found["low"] > _INSTANT * spacing)}
+
+
+def _called(probability: float, yes: str, no: str) -> str:
+    return yes if probability > SURE else no if probability < 1 - SURE else "cannot tell"
