@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from eoc_jax.errors import InputError
 from eoc_jax.units import Units
-from inference.model.data import Prepared
+from inference.model.data import Data, Prepared
 from inference.model.links import Limits
 from inference.model.parameters import (
     CONDITION_CORRELATION,
@@ -28,11 +28,13 @@ SMALLEST_P = 0.05
 CLEAR_KICK = 2.5  # Times the smallest p.
 IDLE_KICK = 0.18
 KICK_LOST = 1.7  # A kick of `1 + 1.7 damping` peaks within 4% of 1, up to a damping ratio of 2.
+FADES_SAME_TIMES, FADES_OWN_TIMES = 0.35, 1.6
 WIDEST_SPREAD = 0.3  # Times that lie anywhere in the study, all equally likely, have a standard deviation of 0.29.
 LOWEST_FLOOR = 0.003
 FLOOR_SHARE = 0.6
 
 _Z95 = float(ndtri(0.975))
+_SAME_TIMES = 0.15  # In spacings, the standard deviation between people of the time of one report.
 _NO_BOUND = -10.0
 _NOTHING = -30.0  # The logarithm of a spread that is absent.
 
@@ -150,12 +152,22 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
         *periods,
         smallest_p,
         math.inf if priors.p else CLEAR_KICK * smallest_p,
-        *((1e-6, 0.0) if priors.kick else (IDLE_KICK, KICK_LOST)),
+        *((1e-6, 0.0, math.inf) if priors.kick else (IDLE_KICK, KICK_LOST, _kick_fades(prepared.data, spacing))),
         max(WIDEST_SPREAD, 2 * units.to_unit(priors.onset_sd[1], "duration") if priors.onset_sd else 0.0),
         _lowest_probit(prepared, priors),
         _floor(prepared, priors),
     )
     return Limits(*map(np.float64, limits))
+
+
+def _kick_fades(data: Data, spacing: float) -> float:
+    """The damping ratio beyond which reports cannot show a swing.
+
+    One that is over within a report shows only if people report at different times. Else it would be a free term for
+    the report after each switch, and real ratings would fit it in several ways that mean nothing.
+    """
+    scatter = np.ma.median(np.ma.masked_array(data.time, ~data.mask).std(1))
+    return FADES_OWN_TIMES if scatter > _SAME_TIMES * spacing else FADES_SAME_TIMES
 
 
 def _lowest_probit(prepared: Prepared, priors: Priors) -> float:

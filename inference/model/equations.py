@@ -1,5 +1,6 @@
 """The model's equations, which the NumPyro model and the sampler share. All hold in any units."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -72,13 +73,13 @@ def scheduled_push(time: Values, own: Shape, schedule: Steps, width: Width) -> P
     return Push(*scheduled_columns(time, *schedule, own.alpha, own.beta, own.beta1, width))
 
 
-def kick_for_height(damping: Values, lost: Scalar) -> Values:
-    """The kick whose swing peaks one point away.
+def kick_for_height(damping: Values, lost: Scalar, fades: Scalar = math.inf) -> Values:
+    """The kick whose swing peaks one point away, at a damping ratio well below `fades`. Beyond that it falls to 0.
 
     Priors are for that height, which ratings show. A prior for the kick itself would all but rule out the large kicks
     that heavy damping hides, and be sure of a later onset instead.
     """
-    return 1 + lost * damping
+    return (1 + lost * damping) / (1 + (damping / fades) ** 3)
 
 
 def height_sd(variation: Scalar, p: Values, height: Values) -> Values:

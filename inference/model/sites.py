@@ -47,7 +47,7 @@ class Setting:
         self.jumps, self.known_end = data.jumps[..., : self.people] * self.dose, "n" in prior.known
         self.items, self.conditions, self.groups = int(self.item.max()) + 1, prior.conditions, len(prepared.groups)
         self.allowed, self.smooth = prior.allowed[self.condition], prior.smooth
-        self.kick_lost = prior.limits.kick_lost
+        self.kick_terms = prior.limits.kick_lost, prior.limits.kick_fades
         self.floor, self.spacing = prior.limits.floor * self.units.spread, prior.limits.spacing * self.span
         self.ratings, self.scale = prepared.ratings(), prepared.scale
         self.cells = prepared.cells[0].astype(np.int32), prepared.cells[1].astype(np.int32)

@@ -26,7 +26,7 @@ from inference.search.starts import search
 
 BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
-TRIAL, MOST_TRIALS = 150, 2  # Further sweeps while chains are in different readings, before some are given up.
+TRIAL, MOST_TRIALS = 150, 2  # Further sweeps while chains differ on the shape, before some are given up.
 # The push must first say who is forced, and by how much. A free course would take it all and give it back slowly, and a
 # split damping could make the forced and the unforced swap places.
 _HELD_AT_FIRST = ("course_sd", "damping_contrast")
@@ -94,17 +94,7 @@ class Sweeps:
             seen.append(self.draw(count, 1))
             self.learn(joined(seen[-2:], axis=1), leaping=False)
 
-        drawn = seen[-1]
-        for _ in range(MOST_TRIALS):
-            if not pilots.apart(drawn, prior).any():
-                break
-            progress("Warming up", len(WARM_UP) - 1, len(WARM_UP))
-            self.walks = summing_onsets(self.walks)
-            drawn = self.draw(BATCH, TRIAL // BATCH)
-            chosen = pilots.survivors(drawn, wanted, self._data, prior)
-            self.chains, drawn = [self.chains[x] for x in chosen], jax.tree.map(itemgetter(np.array(chosen)), drawn)
-            self.learn(drawn, leaping=False)
-        self.chains = self.chains[:wanted]
+        self._try_readings(seen[-1], wanted, progress)
 
     def draw(self, count: int, every: int) -> Draw:
         """The next `count` draws of each chain, `every` sweeps apart."""
@@ -132,6 +122,18 @@ class Sweeps:
         other, leaders = copy.copy(self), [team[0] for team in self._teams]
         other.walks = growing(self.walks)
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
+
+    def _try_readings(self, drawn: Draw, wanted: int, progress: Progress) -> None:
+        for _ in range(MOST_TRIALS):
+            if disputed := pilots.disputes(drawn, self._prior).any():
+                progress("Warming up", len(WARM_UP) - 1, len(WARM_UP))
+                self.walks = summing_onsets(self.walks)
+                drawn = self.draw(BATCH, TRIAL // BATCH)
+            chosen = pilots.survivors(drawn, wanted, self._data, self._prior)
+            self.chains, drawn = [self.chains[x] for x in chosen], jax.tree.map(itemgetter(np.array(chosen)), drawn)
+            if not disputed:
+                return
+            self.learn(drawn, leaping=False)
 
     def _started(self, chain: int) -> Draw:
         return sweep.blank_draw(self._starts[chain % len(self._starts)].state(self._rng))

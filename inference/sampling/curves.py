@@ -49,7 +49,9 @@ def push_of(now: Reading, shape: Shape) -> Push:
 
 def kick_per_height(now: Reading, shape: Shape) -> PerSeries:
     """At the damping of this shape."""
-    return equations.kick_for_height(shape.alpha / jnp.sqrt(shape.beta), now.prior.limits.kick_lost)
+    return equations.kick_for_height(
+        shape.alpha / jnp.sqrt(shape.beta), now.prior.limits.kick_lost, now.prior.limits.kick_fades
+    )
 
 
 def _full_push(now: Reading, shape: Shape) -> Push:

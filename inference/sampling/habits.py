@@ -9,6 +9,7 @@ from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
 from inference.sampling import curves
 from inference.sampling.randomness import Dice
+from inference.sampling.ratings import censored
 from inference.sampling.residuals import FREE, basis_of
 from inference.sampling.state import Reading, State, kept, log_prior
 from inference.sampling.walk import Walk, propose, renew, turns_of
@@ -71,6 +72,5 @@ def weigh(now: Reading, typical: PerReport) -> tuple[PerSeries, PerSeries, PerSe
 
 def _stretched(latent: PerReport, log_factor: PerSeries, data: Data) -> tuple[PerReport, PerSeries]:
     """A latent rating beyond an end of the scale stretches with its series' noise, or it would hold that in place."""
-    high, low = data.above == jnp.inf, data.below == -jnp.inf
-    edge = jnp.where(high & ~low, data.below, jnp.where(low & ~high, data.above, latent))
-    return stored(latent + (latent - edge) * stored(jnp.expm1(log_factor))), log_factor * over_rows(high ^ low)
+    beyond, excess = censored(latent, data)
+    return stored(latent + excess * stored(jnp.expm1(log_factor))), log_factor * over_rows(beyond)

@@ -22,6 +22,7 @@ from inference.sampling import curves, own_times
 from inference.sampling.cases import Cases
 from inference.sampling.mixture import Mixture
 from inference.sampling.randomness import Dice
+from inference.sampling.ratings import censored
 from inference.sampling.residuals import Basis, basis_of
 from inference.sampling.state import Reading, State, kept, log_prior, shared_spreads
 from inference.sampling.walk import Walk, propose_between, turns_of
@@ -30,17 +31,23 @@ _TRAITS = tuple(name for name in names("trait") if name not in own_times.STRIDES
 _CLEAR = 2.0  # A mean counts where it lies this many standard errors from everyone's.
 _DRAWS_FOR_ONE = 2  # Successive draws are worth about half as many independent ones.
 _MOST_DRAWS = 2000
+_NEAR_THE_END = 0.01  # The logarithm of less would only add noise to a mean.
 _WILDEST = float(np.finfo(np.float16).max) ** 2
 
 
 class Adapted(NamedTuple):
-    """All that is not summed out of the `Cases`, but for the latent ratings and the persons."""
+    """All that is not summed out of the `Cases`, but for the persons and the latent ratings within the scale.
+
+    Attributes:
+        log_excess: Of how far a latent rating lies beyond an end of the scale.
+    """
 
     population: Float[Any, "... population"]
     shared: Float[Any, "... shared"]
     traits: dict[str, Float[Any, "... series"]]
     groups: dict[str, Float[Any, "... groups"]]
     log_wildness: Float[Any, "... slots series"]
+    log_excess: Float[Any, "... slots series"]
 
 
 class Leaps(NamedTuple):
@@ -52,7 +59,7 @@ class Leaps(NamedTuple):
     fewest: Int[Any, ""]
 
 
-def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk) -> Adapted:
+def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], walk: Walk, data: Data) -> Adapted:
     """For each block and component, from states with one axis of draws. The block's own entries are 0."""
     states, errors = jax.tree.map(lambda x: x[:: -(-len(x) // _MOST_DRAWS)], (states, errors))
     mixtures = [Mixture(*each) for each in zip(*walk.mixtures, strict=True)]
@@ -71,8 +78,9 @@ def offsets_of(states: State, errors: Float[np.ndarray, "draws slots series"], w
     wildness = DEGREES_OF_FREEDOM + errors.astype(np.float32) ** 2
     # An error may be NaN, or too large for half precision. `nan_to_num` does the same, far more slowly.
     wildness = np.fmin(np.fmax(wildness, DEGREES_OF_FREEDOM, out=wildness), _WILDEST, out=wildness)
+    excess = np.log(abs(censored(states.latent, data)[1]) + _NEAR_THE_END)
     found = jax.tree.map(
-        offset, Adapted(states.population, states.shared, traits, states.groups, np.log(wildness, out=wildness))
+        offset, Adapted(states.population, states.shared, traits, states.groups, np.log(wildness, out=wildness), excess)
     )
     return found._replace(population=found.population * ~walk.moved[:, None])
 
@@ -93,7 +101,10 @@ def move(
         first = turn == 0  # It only weighs the state.
         point, correction, here, there = propose_between(state.population, walk, choices)
         by = stored(jax.tree.map(lambda x: ~first * (x[choices.block, there] - x[choices.block, here]), offsets))
+        beyond, excess = censored(state.latent, data)
+        correction += (beyond * by.log_excess).sum()
         state = state._replace(
+            latent=state.latent + excess * jnp.expm1(by.log_excess),
             population=jnp.where(first, state.population, point + by.population),
             shared=state.shared + by.shared,
             groups={name: x + by.groups[name] for name, x in state.groups.items()},

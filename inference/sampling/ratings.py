@@ -1,5 +1,8 @@
 """Draws each series' free amplitudes, and then each latent rating and how wild it is."""
 
+import math
+from typing import Any
+
 import jax.numpy as jnp
 from jax.scipy.special import erfinv
 from jaxtyping import Array, Bool
@@ -43,6 +46,12 @@ def redraw(now: Reading, basis: Basis, dice: Dice) -> tuple[State, PerReport]:
     error = stored(jnp.where(data.mask, (latent - course) / noise.report, 0.0))
     wildness = jnp.where(data.mask & drawn, wildness_given(error, chi_squared, dice.uniform(*grid)), state.wildness)
     return state._replace(latent=latent, wildness=wildness).with_own(**own), error
+
+
+def censored(latent: PerReport, data: Data) -> tuple[Bool[Any, "slots series"], PerReport]:
+    """Which latent ratings lie beyond an end of the scale, and by how much; 0 for the others. NumPy or JAX."""
+    high, low, where = data.above == math.inf, data.below == -math.inf, latent.__array_namespace__().where
+    return high ^ low, latent - where(high & ~low, data.below, where(low & ~high, data.above, latent))
 
 
 def nearly_chi_squared(degrees: int, normal: Values) -> Values:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from inference.model.data import Data
 from inference.model.defaults import Prior
@@ -21,7 +22,8 @@ BLOCKS = {
     "damping": ("damping_pop", "damping_contrast"),
     "ties": ("same_noise", "same_dynamics"),
     "reading": ("relaxation_time_pop", "onset_sd", "linger", "width", *READING),
-    "rivals": ("relaxation_time_pop", "onset_sd", "end_sd", "period_pop", "damping_pop", *READING),
+    "rivals": ("relaxation_time_pop", "prevalence", "p_pop", "m_pop", "duration_pop"),
+    "rival shapes": ("onset_sd", "period_pop", "kick_pop", "p_pop", "m_pop", "duration_pop"),
     "stir": ("stir_chance", *READING),
     "together": ("relaxation_time_pop", "onset_sd", *READING),
     "ridge": ("relaxation_time_pop", "onset_sd", "p_variation", *READING),
@@ -83,7 +85,9 @@ FORCING = [
     Role.GROUPS,
 ]
 # Only these can move the period and the damping together with the forcing.
-LEAPS = [Role.WEIGH, Move("rivals", *LEAP), Move("shape", 1.0, 1.0, 0.5), Move("fading", *RIDGE), Move("pace", *RIDGE)]
+_OF_SWINGS = [Move("shape", 1.0, 1.0, 0.5), Move("fading", *RIDGE), Move("pace", *RIDGE)]
+LEAPS = [Role.WEIGH, Move("rivals", *LEAP), Move("rival shapes", *LEAP), *_OF_SWINGS]
+_OFTEN = 0.25  # The share of draws with a swing from which those moves repay their cost.
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
 EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0), Move("susceptibility", 0.7, 0.8, 0.0)]
 
@@ -118,9 +122,9 @@ def walks_of(
         )
 
     strength = STRENGTH * min(1 + prior.conditions, 5) + EFFECTS * (1 + 2 * ("p_effect" in prior.layout))
-    rivals = walk(LEAPS, suggested)
-    offsets = leap.offsets_of(drawn.state, drawn.error, rivals)
-    leaps = leap.Leaps(rivals, offsets, np.int32(len(rivals.role) * leaping), np.int32(1))
+    rivals, swings = walk(LEAPS, suggested), swinging(draws, prior).mean() > _OFTEN
+    offsets = leap.offsets_of(drawn.state, drawn.error, rivals, data)
+    leaps = leap.Leaps(rivals, offsets, np.int32((len(LEAPS) - len(_OF_SWINGS) * (not swings)) * leaping), np.int32(1))
     of_habits = walk([*HABITS, *(SPLIT_FORCED if prior.allowed.any() else SPLIT_UNFORCED) * prior.split])
     return Walks(of_habits, walk(FORCING, suggested), walk([Role.WEIGH, *strength]), leaps)
 
@@ -135,6 +139,13 @@ def growing(walks: Walks) -> Walks:
     role = walks.forcing.role.copy()
     role[1] = Role.GROW
     return walks._replace(forcing=walks.forcing._replace(role=role), leaps=walks.leaps._replace(count=np.int32(0)))
+
+
+def swinging(points: Float[np.ndarray, "*draws population"], prior: Prior) -> Bool[np.ndarray, "*draws"]:
+    """Whether a kick lies beyond the spike of its prior, and is damped lightly enough to show."""
+    unlinked, limits = prior.centre + prior.spread * points, prior.limits
+    kicked = (abs(unlinked[..., prior.index("kick_pop")]) > limits.idle_kick).any(-1)
+    return kicked & (unlinked[..., prior.index("damping_pop")[0]] < np.log(limits.kick_fades))
 
 
 def _blocks(name: str, data: Data, prior: Prior) -> list[np.ndarray]:

@@ -7,33 +7,44 @@ anywhere near as likely as the best all keep a chain, and sampling weighs them.
 import jax
 import numpy as np
 from jaxtyping import Bool, Float
+from scipy.special import expit
 
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.model.parameters import names
 from inference.sampling.own_times import STRIDES
+from inference.sampling.ratings import censored
 from inference.sampling.sweep import Draw
-from inference.sampling.turns import READING
+from inference.sampling.turns import READING, swinging
 
-HOPELESS = 10.0  # How far behind the best a reading may be, in log evidence. The estimates are off by a few.
+# How far behind the best a reading may be, in log evidence. The estimates are off by a few, and by more with each
+# rating at an end of the scale, whose latent value they take as known.
+HOPELESS, PER_CENSORED = 10.0, 0.1
 _APART = 3.0  # In standard deviations within a chain.
 
 
-def apart(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
-    """Which chains are in different readings."""
-    points = draws.state.population[..., prior.free(*READING, "onset_sd")]
-    mean, variance = points.mean(1), points.var(1)
-    return ((mean - mean[:, None]) ** 2 > _APART**2 * (variance + variance[:, None]) / 2).any(-1)
+def disputes(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
+    """Which chains differ on the forcing's shape. Between plain drops at one time, leaps cross well enough."""
+    points, (entry,) = draws.state.population, prior.index("onset_sd")
+    spread = prior.limits.widest_spread * expit(prior.centre[entry] + prior.spread[entry] * points[..., entry])
+    shaped = (swinging(points, prior) | (spread > prior.limits.spacing / 2)).mean(1) > 0.5
+    return _apart(draws, prior) & (shaped | shaped[:, None])
 
 
 def survivors(draws: Draw, count: int, data: Data, prior: Prior) -> list[int]:
     """So many chains, from as many readings as are not hopeless. A chain may be named twice."""
-    fit, evidence, differ = draws.over_onsets.mean(1), log_evidence(draws, data, prior), apart(draws, prior)
-    best = evidence.argmax()
-    hopeless = differ[best] & (np.minimum(fit[best] - fit, evidence[best] - evidence) > HOPELESS)
-    ranked = [chain for chain in np.argsort(-evidence).tolist() if not hopeless[chain]]
+    fit, evidence = draws.over_onsets.mean(1), log_evidence(draws, data, prior)
+    best, margin = evidence.argmax(), HOPELESS + PER_CENSORED * censored(draws.state.latent[0, 0], data)[0].sum()
+    hopeless = disputes(draws, prior)[best] & (np.minimum(fit[best] - fit, evidence[best] - evidence) > margin)
+    ranked, differ = [x for x in np.argsort(-evidence).tolist() if not hopeless[x]], _apart(draws, prior)
     repeats = {chain: (~differ[chain, ranked[:place]]).sum() for place, chain in enumerate(ranked)}
     return np.resize(sorted(ranked, key=repeats.__getitem__), count).tolist()
+
+
+def _apart(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
+    points = draws.state.population[..., prior.free(*READING, "onset_sd")]
+    mean, variance = points.mean(1), points.var(1)
+    return ((mean - mean[:, None]) ** 2 > _APART**2 * (variance + variance[:, None]) / 2).any(-1)
 
 
 def log_evidence(draws: Draw, data: Data, prior: Prior) -> Float[np.ndarray, " chains"]:

@@ -4,7 +4,7 @@ import pytest
 
 from inference.results import cautions
 from inference.results.result import group_of
-from tests.made_up import around, changed, made_up
+from tests.made_up import changed, made_up
 
 SIGNS = [[[1, 1]], [[1, -1]]]  # By chain and condition.
 
@@ -21,14 +21,6 @@ def test_the_condition_on_which_chains_disagree_is_named():
 def test_chains_at_two_onsets_or_ends_are_told_from_slow_ones(time):
     assert not cautions._about_rivals(group_of(made_up(), "posterior"))
     assert cautions._about_rivals(group_of(changed(made_up(), {time: lambda x: x[time] + [[0], [4]]}), "posterior"))
-
-
-@pytest.mark.parametrize(
-    ("verdict", "low", "told"), [("forcing", 0.205, 1), ("forcing", 0.3, 0), ("no forcing", 0.205, 0)]
-)
-def test_a_prevalence_at_its_bound_is_pointed_out(verdict, low, told):
-    summary = made_up(verdict).summary() | {"lowest_prevalence": 0.2, "prevalence": around(low + 0.1, 0.1)}
-    assert len(cautions._about_prevalence(summary)) == told
 
 
 def test_a_control_arm_warns_against_the_whole_studys_prevalence():

@@ -12,6 +12,5 @@ def test_the_push_from_the_last_switch_is_the_models(lasts, damping, x64):
     time, rng = np.arange(21)[:, None] / 20, np.random.default_rng(0)
     frequency, onset = rng.uniform(6, 40, 8), np.append(rng.uniform(-0.1, 0.8, 7), 0.25)
     shape = Shape(damping * frequency, frequency**2, rng.uniform(2, 200, 8), onset, onset + lasts)
-    kick_ratio = rng.normal(size=8)
-    expected = equations.push(time, shape, kick_ratio, 0.4, 1.0, 0.0)
-    np.testing.assert_allclose(curves._sharp_push(time, shape, kick_ratio, 0.4), expected, atol=1e-12)
+    expected = equations.push(time, shape, 0.4, 1.0, 0.0)
+    np.testing.assert_allclose(curves._sharp_push(time, shape, 0.4), expected, atol=1e-12)

@@ -16,6 +16,7 @@ from inference.sampling.state import Reading
 pytestmark = pytest.mark.statistical
 
 FREE = [f"{name}_base" for name in ("equilibrium", "start", "swing", "slope", "trend")] + ["drift_shock"]
+PUSH = ("p_base", "kick_base")
 
 
 @jax.jit
@@ -27,7 +28,7 @@ def ours(state, data, prior):
     left = state.latent - curves.expected(now) - curves.events_of(now, curves.shape_of(now, state.forced))
     return (
         cases.log_density(found, now, allowed),
-        cases.log_density(cases.weigh_afresh(now, [x.basis for x in frames]), now, allowed),
+        cases.log_density(cases.weigher(now, [x.basis for x in frames])(now), now, allowed),
         habits.weigh(now, curves.expected(now))[0],
         draws._left_out(now, left),
     )
@@ -50,7 +51,7 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
             trace["shift_size"]["value"],
         )
 
-    linear = {name: 0 * sites[name] for name in (*FREE, "p_base")}
+    linear = {name: 0 * sites[name] for name in (*FREE, *PUSH)}
     slopes, (means, chance, shift, odds, noise, size) = jax.device_get(
         jax.jit(jax.jacfwd(traced, has_aux=True))(linear)
     )
@@ -64,12 +65,12 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
         latent, wildness = units.to_user(state.latent[slots, person], "rating"), state.wildness[slots, person]
         to_units = len(slots) * np.log(units.spread * np.sqrt(2 * np.pi))
         steps = (slots >= np.arange(len(odds))[:, None]) & (np.arange(len(odds))[:, None] > 0)
-        mean, push = means[:, slots, person], slopes["p_base"][:, slots, person, person]
+        mean, push = means[:, slots, person], np.stack([slopes[x][:, slots, person, person] for x in PUSH], -1)
         own = free[:, slots, person] @ free[:, slots, person].mT + np.diag(noise[person] ** 2 * wildness)
 
         each = [
             stats.multivariate_normal.logpdf(
-                latent, mean[z], own[z] + np.outer(push[z], push[z]) + size**2 * np.outer(step, step)
+                latent, mean[z], own[z] + push[z] @ push[z].T + size**2 * np.outer(step, step)
             )
             for z in (0, 1)
             for step in steps
@@ -78,7 +79,7 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
         assert summed[person] == pytest.approx(logsumexp(each, b=weights) + to_units, abs=1e-6)
 
         z, step = hidden["forced"][person], steps[hidden["shift_at"][person]]
-        mean, own = mean[z] + push[z] * sites["p_base"][person] + shift[person] * step, own[z]
+        mean, own = mean[z] + push[z] @ [sites[x][person] for x in PUSH] + shift[person] * step, own[z]
         assert given[person] == pytest.approx(stats.multivariate_normal.logpdf(latent, mean, own) + to_units, abs=1e-6)
 
         others = np.arange(len(slots)) != 3

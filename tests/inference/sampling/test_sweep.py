@@ -46,22 +46,22 @@ def test_sweeps_from_the_truth_stay_in_the_posterior(world):
     rng, prior, people = np.random.default_rng(0), world.prior, len(world.study)
     sampler = chains.Sweeps(world.prepared.data, prior, 1, rng, jax.devices())
     # Whatever a leap carries along, it must leave the posterior as it is.
-    walk, offsets, _ = sampler.walks.leaps
+    walk, offsets, *_ = sampler.walks.leaps
     offsets = jax.tree.map(lambda x: rng.normal(0, 0.03, x.shape), offsets)
     offsets = offsets._replace(
         population=offsets.population * ~walk.moved[:, None] * (prior.spread > 0),
         shared=offsets.shared / 100,
         log_wildness=offsets.log_wildness + rng.normal(0, 0.03, (*offsets.log_wildness.shape[:2], 1, 1)),
     )
-    sampler.walks = sampler.walks._replace(leaps=leap.Leaps(walk, offsets, np.int32(2)))
+    sampler.walks = sampler.walks._replace(leaps=leap.Leaps(walk, offsets, np.int32(len(walk.role)), np.int32(1)))
 
     def statistics(draw, data):
         state, real = draw.state, data.mask
         standard = [
             *state.population[prior.spread > 0],
-            # The `p` of an unforced person is what it would be if they were forced.
+            # The `p` and the kick of an unforced person are what they would be if they were forced.
             *(
-                x[:people] * (state.forced[:people] if name == "p" else 1)
+                x[:people] * (state.forced[:people] if name in ("p", "kick") else 1)
                 for name, x in state.own.items()
                 if name not in prior.known
             ),
@@ -101,7 +101,7 @@ def test_the_posterior_is_that_of_nuts_on_the_numpyro_model():
     # An unforced person's `p` is its prior under NUTS, and what it would be if they were forced under the sweep.
     for group in (ours.posterior, nuts.posterior, ours.prior):
         group["p"] = group["p"] * group["prob_forced"]
-    for name in (*HEADLINE, "noise_pop", "trend_pop", "prob_forced", "p", "m", "equilibrium"):
+    for name in (*HEADLINE, "kick_pop", "onset_sd", "noise_pop", "trend_pop", "prob_forced", "p", "m", "equilibrium"):
         a, b, before = (
             np.log(x[name].values) if name == "n_pop" else x[name].values
             for x in (ours.posterior, nuts.posterior, ours.prior)
