@@ -60,7 +60,7 @@ FORCING = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("p_sd", "population", positive, log(0.06), 0.6, "points", "standard deviation of p between forced people", "p_sd"),
     ("p_effect", "term", real, 0.0, 0.05, "points", "change in p for one unit of a covariate"),
     ("probit_effect", "term", real, 0.0, 0.5, None, "change in the probit of being forced for one unit of it"),
-    ("onset_sd", "population", scattered, -3.7, 2.7, "duration", "standard deviation of the onset", "onset_sd"),
+    ("onset_sd", "population", scattered, -3.2, 2.3, "duration", "standard deviation of the onset", "onset_sd"),
     ("end_sd", "population", scattered, -4.2, 1.4, "duration", "standard deviation of the duration"),
     ("linger", "population", partial, -1.5, 1.1, None, "share of the drop that lingers after the end, and fades"),
     ("width", "population", positive, log(0.025), 0.8, "duration", "width of the sigmoid", "width"),
