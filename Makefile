@@ -11,7 +11,7 @@ INSTALL := $(BIN)/python -m pip install --quiet $(addprefix --constraint ,$(CONS
 .PHONY: demo test lint
 
 demo: $(VENV)/.installed
-	$(BIN)/eoc run --measure CIF --out demo-results
+	$(BIN)/eoc run --out demo-results
 
 # The workers, and the commands that they start, share compiled programs.
 test: export JAX_COMPILATION_CACHE_DIR ?= $(abspath $(VENV))/jax-cache

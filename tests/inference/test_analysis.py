@@ -39,6 +39,8 @@ def test_forcing_is_found_with_its_people_onset_and_strength(simulated, result):
     assert summary["p"]["median"] == pytest.approx(2, abs=0.7)
     assert summary["prob_lowers"] > 0.95
     assert summary["bayes_factor_method"] != "Savage-Dickey"
+    assert summary["oscillation"] != "yes" and not summary["misfit"]
+    assert bool(summary["other_priors"]) != summary["bayes_factor_is_lower_bound"]
     assert summary["prob_still_on"] > 0.5 and "some up and some down" not in str(summary)
     assert "there was forcing" in str(summary) and "still on at the last report" in str(summary)
     json.dumps(summary, allow_nan=False)

@@ -20,7 +20,7 @@ import eoc_jax
 import inference
 from inference.model.distributions import Ratings, student_cdf, wildness_given
 from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
-from inference.model.links import AwayFromZero
+from inference.model.links import AwayFromZero, TowardsZero
 from inference.model.scale import Scale, scale_of
 
 KEY = jax.random.key(0)
@@ -136,12 +136,12 @@ def test_students_distribution_keeps_its_far_tail_in_single_precision():
     np.testing.assert_allclose(student_cdf(x), stats.t.cdf(x, DEGREES_OF_FREEDOM), rtol=1e-5)
 
 
-@given(st.floats(-2, 2), st.floats(1e-4, 0.3))
-def test_the_link_of_p_has_its_inverse_and_slope(x, reach):
+@given(st.floats(-2, 2), st.floats(1e-4, 0.3), st.sampled_from([AwayFromZero, TowardsZero]))
+def test_the_links_of_p_and_the_kick_have_their_inverse_and_slope(x, reach, kind):
     with jax.enable_x64(True):
-        link = AwayFromZero(reach)
+        link = kind(reach)
         assert link.inv(link(x)) == pytest.approx(x, abs=1e-9)
-        assert link.log_abs_det_jacobian(x, None) == pytest.approx(np.log(jax.grad(link)(x)), abs=1e-9)
+        assert link.log_abs_det_jacobian(x, link(x)) == pytest.approx(np.log(jax.grad(link)(x)), abs=1e-9)
 
 
 @given(st.integers(-5, 5), st.integers(1, 12), st.sampled_from([1, 2, 3, 18]))

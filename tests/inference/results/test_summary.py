@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from inference.results.checks import predictive_checks
+from inference.results.checks import Reports, predictive_checks
 from inference.results.wording import rounded_down, rounded_up
 from tests.made_up import COVARIATES, around, changed, made_up
 
@@ -31,7 +31,8 @@ def test_a_drop_in_one_condition_and_a_rise_in_another_do_not_cancel():
 
 def test_a_change_as_large_as_the_scale_allows_is_no_misfit():
     made = np.random.default_rng(0).integers(1, 7, (2, 50, 200))
-    checks = {x["statistic"]: x for x in predictive_checks(made[0, 0].astype(float), made, np.full(10, 20))}
+    reports = Reports(np.full(10, 20), np.tile(np.arange(-10.0, 10), 10), np.ones(200))
+    checks = {x["statistic"]: x for x in predictive_checks(made[0, 0].astype(float), made, reports)}
     assert checks["largest change between reports"]["prob_above"] == 0.5
 
 
