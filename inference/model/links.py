@@ -183,7 +183,7 @@ def visible(limits: Limits) -> Transform:
 
 
 def often_none(limits: Limits) -> Transform:
-    """Of either sign, and about half of the time next to 0."""
+    """Of either sign, and more often than not next to 0."""
     return TowardsZero(limits.idle_kick)
 
 

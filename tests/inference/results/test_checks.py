@@ -24,7 +24,9 @@ def test_the_right_model_seldom_fails():
 
 def test_swings_that_cancel_in_the_mean_are_noticed():
     signs = np.repeat(np.resize([1, -1], PEOPLE), TIMES)
-    assert phrases(signs * np.sin(1.3 * SINCE) * (SINCE > 0)) == ["they swing more after the onset than the model expects"]
+    assert phrases(signs * np.sin(1.3 * SINCE) * (SINCE > 0)) == [
+        "they swing more after the onset than the model expects"
+    ]
 
 
 def test_a_response_of_another_shape_is_noticed_at_peoples_own_times():

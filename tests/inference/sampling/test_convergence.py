@@ -30,7 +30,11 @@ def test_one_bad_parameter_is_enough_to_fail(spoil):
 
 
 def test_the_kick_is_held_to_looser_limits_and_counts_only_where_it_fails_them():
-    good, slow, apart = independent(), np.repeat(independent()[:, :50], 20, axis=1), independent() + np.arange(4)[:, None]
+    good, slow, apart = (
+        independent(),
+        np.repeat(independent()[:, :50], 20, axis=1),
+        independent() + np.arange(4)[:, None],
+    )
     assert assess({"p_pop": good, "kick_pop": slow}) == assess({"p_pop": good})
     assert assess({"p_pop": good, "kick_pop": apart}).max_rhat > 1.3
 

@@ -78,7 +78,9 @@ def test_the_working_ratio_is_that_of_dense_normals_with_their_variance_integrat
         forced = np.eye(12) + (columns * spread**2 / found._variance) @ columns.T
         # The level takes one degree of freedom.
         each = [
-            logsumexp([stats.multivariate_normal.logpdf(white, mean, v * cov) + np.log(v) / 2 for v in variances] + weights)
+            logsumexp(
+                [stats.multivariate_normal.logpdf(white, mean, v * cov) + np.log(v) / 2 for v in variances] + weights
+            )
             for mean, cov in ((columns @ centre, forced), (0 * white, np.eye(12)))
         ]
         assert np.log(ratio[person, 0]) == pytest.approx(each[0] - each[1], abs=0.01)
