@@ -32,14 +32,22 @@ def blocks(page):
 
 def assert_alike(shown, printed):
     """The same words, and numbers within Monte Carlo error. A large Bayes factor is too rough to compare."""
-    factor, numeral = r"(Bayes factor [^;]*;|BF₁₀ . [\d,.]+|above |[>=] )", r"(\d+(?:\.\d+)?)"
+    factor, numeral = r"(Bayes factor [^;]*;|BF₁₀ . [\d,.]+|above |[>=] )", r"(-?\d*\.?\d+)"
     shown, printed = (
-        re.split(numeral, re.sub(factor, "", " ".join(text.replace("\\", "/").split()))) for text in (shown, printed)
+        re.split(numeral, re.sub(factor, "", " ".join(text.replace("\\", "/").replace("−", "-").split())))
+        for text in (shown, printed)
     )
     assert shown[::2] == printed[::2], "Run python -m docs.refresh"
-    for ours, theirs in zip(shown[1::2], printed[1::2], strict=True):
-        last_digit = 10.0 ** -len(ours.partition(".")[2])
-        assert float(ours) == pytest.approx(float(theirs), rel=0.12, abs=2 * last_digit)
+    words, ours = shown[::2], [float(x) for x in shown[1::2]]
+    errors = [2 * 10.0 ** -len(x.partition(".")[2]) for x in shown[1::2]]
+    for place, before in enumerate(words[:-1]):
+        if before.endswith(("probability is ", "probability ")):
+            errors[place] = 10 if words[place + 1].startswith("%") else 0.1
+        if place > 1 and before.lstrip("%") in (" to ", ", "):
+            # An estimate and the ends of its interval.
+            errors[place - 2 : place + 1] = [max(errors[place], (ours[place] - ours[place - 1]) / 4)] * 3
+    for our, their, error in zip(ours, printed[1::2], errors, strict=True):
+        assert our == pytest.approx(float(their), rel=0.12, abs=error)
 
 
 SLOW = {"arviz.md", "numpyro.md"}

@@ -73,7 +73,7 @@ def scheduled_push(time: Values, own: Shape, schedule: Steps, width: Width) -> P
     return Push(*scheduled_columns(time, *schedule, own.alpha, own.beta, own.beta1, width))
 
 
-def kick_for_height(damping: Values, lost: Scalar, fades: Scalar = math.inf) -> Values:
+def kick_for_height(damping: Float[Any, "..."], lost: Scalar, fades: Scalar = math.inf) -> Float[Any, "..."]:
     """The kick whose swing peaks one point away, at a damping ratio well below `fades`. Beyond that it falls to 0.
 
     Priors are for that height, which ratings show. A prior for the kick itself would all but rule out the large kicks

@@ -16,7 +16,7 @@ _INSTANT = 0.02  # In spacings. No ratings can tell so small a spread from none,
 
 def swung(posterior: xr.Dataset, kick: xr.DataArray, smallest: float) -> xr.DataArray:
     """The draws in which this kick starts a swing that peaks more than `smallest` away."""
-    damping: Any = posterior.get("damping_forced", posterior["damping_pop"])
+    damping = posterior.get("damping_forced", posterior["damping_pop"])
     return abs(kick) > smallest * kick_for_height(damping, KICK_LOST)
 
 

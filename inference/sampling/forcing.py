@@ -22,7 +22,7 @@ _GROWING = ("centre", "allowed", "growth")  # The fields in which the later prio
 _GROUP_STEP = 0.7
 OWN_TURNS = 3
 # The longest step of each response in each own turn. Where onsets are spread, ratings hold each in a narrow part.
-_LONGEST = np.float32([[1.0, 1.0, 1.0], [0.5, 0.5, 1.0], [0.25, 1.0, 1.0]])[..., None]
+_LONGEST = np.array([[1.0, 1.0, 1.0], [0.5, 0.5, 1.0], [0.25, 1.0, 1.0]], np.float32)[..., None]
 
 
 def move(now: Reading, later: Prior, stage: Stage, walk: Walk, dice: Dice) -> tuple[State, Cases, Scalar]:

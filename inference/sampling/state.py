@@ -40,7 +40,7 @@ class State(NamedTuple):
     latent: PerReport
     wildness: PerReport
 
-    def with_own(self, **own: Array) -> "State":
+    def with_own(self, **own: PerSeries) -> "State":
         """The same, but for these."""
         return self._replace(own=self.own | own)
 
@@ -64,7 +64,7 @@ class Population:
             return jnp.where(jnp.isnan(limits.end), self["m_pop"] + self["duration_pop"], limits.end)
         if name not in self._linked:
             if name == "p_pop":
-                limits = limits.beside(jnp.resize(self["kick_pop"], len(self._prior.index(name))))
+                limits = limits.beside(jnp.resize(self["kick_pop"], self._prior.index(name).shape))
             self._linked[name] = PARAMETERS[name].link(limits)(self.unlinked(name))
         return self._linked[name]
 

@@ -86,7 +86,7 @@ FORCING = [
 ]
 # Only these can move the period and the damping together with the forcing.
 _OF_SWINGS = [Move("shape", 1.0, 1.0, 0.5), Move("fading", *RIDGE), Move("pace", *RIDGE)]
-LEAPS = [Role.WEIGH, Move("rivals", *LEAP), Move("rival shapes", *LEAP), *_OF_SWINGS]
+LEAPS: list[Move | Role] = [Role.WEIGH, Move("rivals", *LEAP), Move("rival shapes", *LEAP), *_OF_SWINGS]
 _OFTEN = 0.25  # The share of draws with a swing from which those moves repay their cost.
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
 EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0), Move("susceptibility", 0.7, 0.8, 0.0)]

@@ -23,7 +23,7 @@ _DROPS, _KICKS = (0.07, 0.13, 0.22, 0.35), (0.08, 0.15, 0.26)  # Each of either 
 _PERIODS, _DAMPINGS = 12, (0.07, 0.25, 0.6)
 _DURATIONS = (math.inf, 0.4, 0.2)  # Of a drop. A swing's end is left to the chains.
 _APART = (0.06, 0.11, 0.18)  # Standard deviations of own onsets.
-_PREVALENCES = np.float32([0.12, 0.45, 0.8])
+_PREVALENCES = np.array([0.12, 0.45, 0.8], np.float32)
 _OWN_SHIFT, _OWN_SHIFT_CHANCE = Amplitude(0.0, 0.2), 0.3
 _NONE = Amplitude(0.0, 0.0)
 
