@@ -87,7 +87,7 @@ def best_guesses(data: Data, prior: Prior, condition: int) -> list[Guess]:
         for (row, (drop, swing)), spread in itertools.product(enumerate(amplitudes), range(len(timings.spreads))):
             kind, own = (bool(swing), (swing or drop) > 0, spread > 0), scores[row, spread]
             if kind not in best or own.max() > best[kind].score:
-                typical, share = np.unravel_index(own.argmax(), own.shape)
+                typical, share = divmod(int(own.argmax()), len(_PREVALENCES))
                 onsets = _own_onsets(
                     ratio[row] * timings.chances[spread, typical], _PREVALENCES[share], timings, series
                 )
