@@ -26,9 +26,7 @@ from inference.model.priors import Priors, Range, is_number
 
 SMALLEST_P = 0.05
 CLEAR_KICK = 2.5  # Times the smallest p.
-IDLE_KICK = 0.18
 KICK_LOST = 1.7  # A kick of `1 + 1.7 damping` peaks within 4% of 1, up to a damping ratio of 2.
-FADES_SAME_TIMES, FADES_OWN_TIMES = 0.35, 1.6
 WIDEST_SPREAD = 0.3  # Times that lie anywhere in the study, all equally likely, have a standard deviation of 0.29.
 LOWEST_FLOOR = 0.003
 FLOOR_SHARE = 0.6
@@ -37,6 +35,26 @@ _Z95 = float(ndtri(0.975))
 _SAME_TIMES = 0.15  # In spacings, the standard deviation between people of the time of one report.
 _NO_BOUND = -10.0
 _NOTHING = -30.0  # The logarithm of a spread that is absent.
+
+
+class Freedom(NamedTuple):
+    """How freely a forcing takes its shape. `Limits` explains the first three.
+
+    Attributes:
+        end_sd: The prior of the spread of durations before its link, with its centre in spacings, if not the table's.
+    """
+
+    idle_kick: float
+    kick_fades: float
+    longest_period: float
+    end_sd: Range | None
+
+
+# Between them, people who report at their own times trace even a single bump.
+OWN_TIMES = Freedom(0.18, 1.6, 1.0, None)
+# At the same times, a bump, a slow swing and own ends are free terms for whatever the curve misses. Real ratings fit
+# them in several ways that mean nothing, and the chains do not settle.
+SAME_TIMES = Freedom(0.4, 0.35, 2 / 3, (math.log(0.08 / WIDEST_SPREAD), 0.5))
 
 
 class Structure(NamedTuple):
@@ -117,6 +135,8 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
             return _from_user(
                 row, np.array(ends) * (prepared.dose if row.name in PER_LEVEL else 1), prepared.units, limits
             )
+        if row.name == "end_sd" and (usual := _freedom(prepared.data, limits.spacing).end_sd):
+            return usual[0] + math.log(limits.spacing), usual[1]
         return float(row.centre) + math.log(limits.spacing) * (row.name in IN_SPACINGS), float(row.spread)
 
     conditions = max(len(prepared.conditions), 1)
@@ -142,7 +162,10 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
     shortest = max(1.5 * spacing, 0.05)
     if priors.duration:
         shortest = min(shortest, units.to_unit(priors.duration[0], "duration") / 2)
-    periods = units.to_unit(np.array(priors.period), "duration") if priors.period else (min(2 * spacing, 0.5), 1.0)
+    free = _freedom(prepared.data, spacing)
+    periods = min(2 * spacing, 0.5), free.longest_period
+    if priors.period:
+        periods = tuple(units.to_unit(np.array(priors.period), "duration"))
     smallest_p = max(_smallest_p(priors, units, prepared.dose), 1e-6)
     limits = (
         spacing,
@@ -152,7 +175,7 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
         *periods,
         smallest_p,
         math.inf if priors.p else CLEAR_KICK * smallest_p,
-        *((1e-6, 0.0, math.inf) if priors.kick else (IDLE_KICK, KICK_LOST, _kick_fades(prepared.data, spacing))),
+        *((1e-6, 0.0, math.inf) if priors.kick else (free.idle_kick, KICK_LOST, free.kick_fades)),
         max(WIDEST_SPREAD, 2 * units.to_unit(priors.onset_sd[1], "duration") if priors.onset_sd else 0.0),
         _lowest_probit(prepared, priors),
         _floor(prepared, priors),
@@ -160,14 +183,9 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
     return Limits(*map(np.float64, limits))
 
 
-def _kick_fades(data: Data, spacing: float) -> float:
-    """The damping ratio beyond which reports cannot show a swing.
-
-    One that is over within a report shows only if people report at different times. Else it would be a free term for
-    the report after each switch, and real ratings would fit it in several ways that mean nothing.
-    """
+def _freedom(data: Data, spacing: float) -> Freedom:
     scatter = np.ma.median(np.ma.masked_array(data.time, ~data.mask).std(1))
-    return FADES_OWN_TIMES if scatter > _SAME_TIMES * spacing else FADES_SAME_TIMES
+    return OWN_TIMES if scatter > _SAME_TIMES * spacing else SAME_TIMES
 
 
 def _lowest_probit(prepared: Prepared, priors: Priors) -> float:

@@ -20,6 +20,7 @@ COURSE_TERMS = 5
 GROUP_WAVES = 6
 FADING_TIME = 0.2  # In spans.
 _PRACTICE_TIME = 0.15
+_STRAY_KICK = 0.06  # Over `p`. Were it estimated, real ratings would use it as a free term for each person.
 _HAIR = 1e-5  # A report at a stated onset comes before it, however both are rounded.
 
 Grid = Float[Array, "slots people"]
@@ -83,8 +84,8 @@ def kick_for_height(damping: Float[Any, "..."], lost: Scalar, fades: Scalar = ma
 
 
 def height_sd(variation: Scalar, p: Values, height: Values) -> Values:
-    """Of the swing, between people. Even a forcing that only drops may kick some up and some down."""
-    return variation * jnp.sqrt(p**2 + height**2)
+    """Of the swing, between people. A forcing that only drops kicks them a little, some up and some down."""
+    return jnp.sqrt((variation * height) ** 2 + (_STRAY_KICK * p) ** 2)
 
 
 def onset_spreads(onset_sd: Scalar, group_share: Scalar) -> tuple[Scalar, Scalar]:

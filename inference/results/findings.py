@@ -51,7 +51,7 @@ def summarise(
         "known": sorted(prior.known),
         "prob_lowers": float((posterior["p_pop"] > 0).mean()),
         "prob_still_on": float((posterior["n_pop"] > last_report).mean()),
-        **summarise_shape(posterior, smallest_p, spacing),
+        **summarise_shape(posterior, groups["prior"], smallest_p, spacing),
         "readings": readings(posterior, spacing, last_report, smallest_p),
         "displacement": _typical_displacement(posterior),
         "people": len(prepared.used),
@@ -79,8 +79,10 @@ def summarise(
     if prepared.conditions:
         summary |= _conditions(posterior, summary["known"])
         for (name, entry), own in zip(summary["conditions"].items(), each or repeat(None), strict=False):
-            swings = swung(posterior, posterior["kick_condition"].sel(condition=name), smallest_p)
-            entry |= _verdict(own, convergence) | oscillation(swings)
+            swings = [
+                swung(x, x["kick_condition"].sel(condition=name), smallest_p) for x in (posterior, groups["prior"])
+            ]
+            entry |= _verdict(own, convergence) | oscillation(*swings)
         if prepared.data.persons or (not study.same_people and study.series["participant"].duplicated().any()):
             summary["same_people"] = bool(prepared.data.persons)
     if study.schedule:

@@ -10,6 +10,7 @@ from inference.model.equations import kick_for_height
 from inference.results.tables import interval
 
 SURE = 0.95
+_LOWERED = 3  # As for the verdict `no forcing`.
 OWN_TIMES = 0.5  # In spacings. Onsets that are spread by less mostly fall between the same two reports.
 _INSTANT = 0.02  # In spacings. No ratings can tell so small a spread from none, which the prior only approaches.
 
@@ -20,23 +21,21 @@ def swung(posterior: xr.Dataset, kick: xr.DataArray, smallest: float) -> xr.Data
     return abs(kick) > smallest * kick_for_height(damping, KICK_LOST)
 
 
-def oscillation(swings: xr.DataArray) -> dict[str, Any]:
-    """Whether a forcing added a swing, from the draws in which it did."""
+def oscillation(swings: xr.DataArray, beforehand: xr.DataArray) -> dict[str, Any]:
+    """Whether a forcing added a swing, from the draws in which it did. A prior that expects none cannot rule it out."""
     probability = float(swings.mean())
-    return {"prob_oscillation": probability, "oscillation": _called(probability, "yes", "no")}
+    no = "no" if probability <= float(beforehand.mean()) / _LOWERED else "cannot tell"
+    return {"prob_oscillation": probability, "oscillation": _called(probability, "yes", no)}
 
 
-def summarise_shape(posterior: xr.Dataset, smallest: float, spacing: float) -> dict[str, Any]:
-    """The entries of a summary. Both arguments are in the user's units."""
-    if "kick_kind" in posterior:  # Kinds with opposite signs cancel in the mean.
-        kick, p = (abs(posterior[name]).max("kind") for name in ("kick_kind", "p_kind"))
-    else:
-        kick, p = posterior["kick_pop"], posterior["p_pop"]
-    swings, drops = swung(posterior, kick, smallest), abs(p) >= smallest
+def summarise_shape(posterior: xr.Dataset, prior: xr.Dataset, smallest: float, spacing: float) -> dict[str, Any]:
+    """The entries of a summary. Both numbers are in the user's units."""
+    swings, beforehand = (swung(x, _largest(x, "kick"), smallest) for x in (posterior, prior))
+    drops = _largest(posterior, "p") >= smallest
     shapes = {"drop": ~swings, "swing": swings & ~drops, "both": swings & drops}
     found = {
         "kick": interval(posterior["kick_pop"]),
-        **oscillation(swings),
+        **oscillation(swings, beforehand),
         "period": interval(posterior["period_pop"]),
         "damping_ratio": interval(posterior["damping_pop"]),
         "shapes": {name: float(x.mean()) for name, x in shapes.items()},
@@ -53,6 +52,11 @@ def spread(onset_sd: np.ndarray, spacing: float) -> dict[str, float]:
     """The interval of the onsets' standard deviation. It starts at 0 where everyone may have one onset."""
     found = interval(onset_sd)
     return found | {"low": found["low"] * (found["low"] > _INSTANT * spacing)}
+
+
+def _largest(draws: xr.Dataset, name: str) -> xr.DataArray:
+    """The typical size. Kinds with opposite signs would cancel in their mean."""
+    return abs(draws[f"{name}_kind"]).max("kind") if f"{name}_kind" in draws else abs(draws[f"{name}_pop"])
 
 
 def _called(probability: float, yes: str, no: str) -> str:

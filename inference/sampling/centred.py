@@ -15,7 +15,7 @@ from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling.common import log_gain_of_ties, redraw_persons, ties_of
 from inference.sampling.randomness import Dice
-from inference.sampling.state import Normal, Point, Reading, State, kept
+from inference.sampling.state import Normal, Point, Reading, State, kept, log_prior
 
 ROUNDS, JOINT_ROUNDS = 6, 3
 _JOINT_STEP = 0.5
@@ -117,6 +117,24 @@ def recentre(now: Reading, dice: Dice) -> State:
     if data.persons:
         return redraw_persons(Reading(state, data, prior), own, series_own, counted[0], dice)
     return state.with_own(**dict(zip(own, series_own, strict=True)))
+
+
+def redraw_duration(now: Reading, dice: Dice) -> State:
+    """Propose each condition's typical duration from its forced series' own, which stay. The prior decides."""
+    state, data, prior, pop = now.state, now.data, now.prior, now.pop
+    if "n" in prior.known:
+        return state
+    entries, forced = prior.index("duration_pop"), state.forced * data.real
+    members = (data.condition == jnp.arange(prior.conditions)[:, None]) * forced
+    count = jnp.maximum(members.sum(1), 1)
+    mean = (members * state.own["n"]).sum(1) / count
+    by = stored(members.max(1) * (mean + dice.normal(prior.conditions) * jax.lax.rsqrt(count)))
+    stretch = jnp.log1p(by * pop["end_sd"] / (pop["duration_pop"] - prior.limits.shortest))
+    point = state.population.at[entries].add(stretch / prior.spread[entries])
+    gain = log_prior(point, prior) - log_prior(state.population, prior) - stretch.sum()
+    new = state._replace(population=point).with_own(n=state.own["n"] - forced * now.of_series(by))
+    # A duration below the shortest gives NaN, which is refused.
+    return kept(stored(gain > dice.log_uniform()), new, state)
 
 
 def _directions(now: Reading, layers: dict[tuple[str, ...], np.ndarray]) -> Float[Array, "rounds population"]:

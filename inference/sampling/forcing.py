@@ -83,7 +83,7 @@ def move(now: Reading, later: Prior, stage: Stage, walk: Walk, dice: Dice) -> tu
     count, each = len(walk.role), (own, jnp.zeros(series), jnp.zeros_like(stage.left[0]), blank_cases(stage))
     start = (state.population, jnp.zeros_like(state.shared), jnp.zeros(())), onsets, each
     own_numbers = jnp.cumsum(walk.role == Role.ALONE) % OWN_TURNS
-    turns = walk.role, own_numbers, turns_of(walk, dice), dice.normal(count, 2), dice.log_uniform(count)
+    turns = walk.role, own_numbers, turns_of(walk, dice), dice.normal(count, 3), dice.log_uniform(count)
     ((point, moved, _), onsets, (own, *_, cases)), totals = jax.lax.scan(step, start, turns)
     state = given_way(Reading(state_at(point, own, onsets), data, prior), moved)[0]
     return state, cases, jnp.where(walk.role == Role.GROW, totals, 0.0).sum()

@@ -101,7 +101,8 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     def read(state: State) -> Reading:
         return Reading(state, data, prior)
 
-    for redraw in (common.redraw_chances, common.redraw_onsets, centred.recentre, common.redraw_level):
+    centring = centred.recentre, centred.redraw_duration
+    for redraw in (common.redraw_chances, common.redraw_onsets, *centring, common.redraw_level):
         state = redraw(read(state), dice)
 
     state = habits.move(state, walks.habits, data, prior, dice)
@@ -128,7 +129,7 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
 
 def _numbers_needed(state: State, walks: Walks, data: Data) -> tuple[int, int]:
     """Enough normal numbers for a sweep, and as many uniform ones."""
-    rounds = 4 + centred.ROUNDS + centred.JOINT_ROUNDS + shared.SPREAD_STEPS + len(shifts.CHANCES) + len(data.design)
+    rounds = 5 + centred.ROUNDS + centred.JOINT_ROUNDS + shared.SPREAD_STEPS + len(shifts.CHANCES) + len(data.design)
     walked = sum(numbers_needed(x) + len(x.share) for x in (*walks[:-1], walks.leaps.walk))
     pooled = rounds * (len(state.population) + 1) + len(state.shared) + walked
     units = (

@@ -52,8 +52,12 @@ def flip(point: Point, prior: Prior, dice: Dice) -> tuple[Point, Scalar]:
 
 
 def slide(point: Point, data: Data, prior: Prior, dice: Dice) -> tuple[Point, Scalar]:
-    """Make the response quicker and later, or slower and earlier, so that as much of it shows at the next report."""
-    pop, (entry,) = Population(point, prior), prior.index("relaxation_time_pop")
+    """Make the response quicker and later, or slower and earlier, so that as much of it shows at the next report.
+
+    The spread of onsets shrinks or grows with it, which keeps that so for each person. Half of the time, so does that
+    of ends.
+    """
+    pop = Population(point, prior)
     step = _SLIDE * dice.normal() * jnp.exp(0.6 * dice.normal())
     reports = (data.time * data.real).sum(1, keepdims=True) / data.real.sum()
 
@@ -68,7 +72,8 @@ def slide(point: Point, data: Data, prior: Prior, dice: Dice) -> tuple[Point, Sc
     (onset, end), stretch = jax.vmap(within_gap)(jnp.stack([pop["m_pop"], pop["n_pop"]]))
     new, volume = _with_times(point, onset, end, prior)
     possible = jnp.isfinite(new.sum())
-    new = new.at[entry].add(step / prior.spread[entry])
+    for name, by in (("relaxation_time_pop", step), ("onset_sd", step), ("end_sd", step * (dice.normal() > 0))):
+        new = new.at[prior.free(name)].add(by / prior.spread[prior.free(name)])
     return jnp.where(possible, new, point), jnp.where(possible, volume.sum() + stretch.sum(), -jnp.inf)
 
 

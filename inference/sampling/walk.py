@@ -65,7 +65,7 @@ class Turn(NamedTuple):
 
 def numbers_needed(walk: Walk) -> int:
     """Of either kind, by `turns_of` and for each turn besides."""
-    return len(walk.share) * (walk.mixtures.root.shape[-1] + 7)
+    return len(walk.share) * (walk.mixtures.root.shape[-1] + 8)
 
 
 def turns_of(walk: Walk, dice: Dice) -> Turn:

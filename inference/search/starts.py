@@ -101,6 +101,8 @@ def _unlinked(guess: Guess, prior: Prior) -> dict[str, tuple[float, float]]:
         "onset_sd": (logit(guess.onset_sd / limits.widest_spread), 0.4 if guess.onsets else 1.0),
         "duration_pop": (math.log(lasts), 0.6 if math.isinf(guess.duration) else 0.6 * limits.spacing / lasts),
     }
+    if math.isfinite(guess.duration):  # Ends that start apart come together more easily than the reverse.
+        found["end_sd"] = logit(min(limits.spacing / limits.widest_spread, 0.5)), 1.0
     if guess.onsets:
         found["group_onset_share"] = -2.0, 1.0
     if guess.period and guess.damping:

@@ -120,7 +120,7 @@ def test_every_citation_has_its_reference(files):
 )
 def test_an_end_after_the_last_report_gets_no_number(run, end, text):
     ended = with_summary(run, n=dict(zip(("median", "low", "high"), end, strict=True)), last_report=60)
-    assert ["End, n (min)", text] in summary_tables.build(ended.posteriors["confidence"])["population"].rows
+    assert ["Typical end, n (min)", text] in summary_tables.build(ended.posteriors["confidence"])["population"].rows
 
 
 def test_a_sketch_puts_reports_and_curves_where_its_ticks_say():

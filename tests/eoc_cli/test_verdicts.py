@@ -142,7 +142,7 @@ def test_a_swing_at_own_times_with_a_misfit_is_told_all_over_the_page(opened):
     ):
         assert words in paragraph
     assert "Kick (points)\t−2.00\t[−2.20, −1.80]" in table and "Standard deviation of onsets (min)\t1.73" in table
-    assert "larger in size than 0.5 points" in written
+    assert "after damping, was higher than 0.5 points" in written
     assert "onsets are estimated" in page.inner_text(".overview figcaption")
     assert "Kick (points)" in page.inner_text("#participants") and "-2.00 (" in page.inner_text("#m1-row-1")
     assert not [x for x in ("It began", "lowered", "other reasonable", "Largest drop") if x in page.inner_text("main")]

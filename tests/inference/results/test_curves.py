@@ -12,7 +12,7 @@ from inference.results.curves import quantiles
 from inference.results.movement import movement
 from inference.results.pareto import pareto_k
 from inference.results.result import curves_of
-from tests.made_up import END, KINDS, ONSET, RATE, changed, made_up, ratings
+from tests.made_up import DAMPING, END, KINDS, ONSET, PERIOD, RATE, changed, made_up, ratings
 
 
 @pytest.mark.parametrize("kinds", [False, True])
@@ -23,11 +23,12 @@ def test_a_prediction_solves_the_equations(kinds):
     if kinds:
         times, drops = own["time"].tolist(), [KINDS.get(kind, 0) for kind in own["kind"][1:]]
     kick, typical, state, solved = 0.7, 1 if kinds else 2, np.zeros(3), []
+    frequency = 2 * np.pi / PERIOD
     for start, stop, drop, before in zip(times, times[1:], drops, [0, *drops], strict=False):
-        state[2] += kick * np.sqrt(2) * (drop - before) / typical
+        state[2] += kick * frequency * (drop - before) / typical
         grid = np.linspace(start, stop, 5)[1:]
         path = solve_ivp(
-            lambda _, y, drop=drop: [-RATE * (y[0] + drop), y[2], -2 * y[2] - 2 * y[1]],
+            lambda _, y, drop=drop: [-RATE * (y[0] + drop), y[2], -frequency * (2 * DAMPING * y[2] + frequency * y[1])],
             (start, stop),
             state,
             t_eval=grid,
