@@ -31,7 +31,9 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
     # The typical dynamics. The priors of kicks are for the height of the swing, which damping lowers.
     relaxation_time_pop, period_pop, damping_pop = site("relaxation_time_pop"), site("period_pop"), site("damping_pop")
     contrast = site("damping_contrast")
-    per_height = equations.kick_for_height(damping_pop * jnp.sqrt(contrast), *study.kick_terms)
+    lost, fades = study.kick_terms
+    shown = equations.shown(damping_pop, fades)
+    per_height = shown * equations.kick_for_height(damping_pop * jnp.sqrt(contrast), lost)
 
     # The population's forcing, and each condition's. There is a `p` for each kind of forcing, if they are named.
     prevalence, height, m_pop = site("prevalence"), site("kick_pop", times=per_height) / per_height, site("m_pop")
@@ -109,7 +111,7 @@ def model(study: Setting, observed: bool = True, **priors: Distribution) -> None
         whether = Choice(jnp.stack([1 - chance * study.allowed, chance * study.allowed], -1))
         forced = numpyro.sample("forced", whether, obs=unknown)
         p = site("p", typical_p, p_sd)
-        own_per_height = equations.kick_for_height(damping * jnp.sqrt(contrast), *study.kick_terms)
+        own_per_height = shown * equations.kick_for_height(damping * jnp.sqrt(contrast), lost)
         kick = site("kick", typical_height, height_sd, times=own_per_height)
         m = site("m", typical_m + later, onset_sd)
         n = site("n", typical_n + (0.0 if study.known_end else m - typical_m), end_sd)

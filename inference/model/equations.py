@@ -1,6 +1,5 @@
 """The model's equations, which the NumPyro model and the sampler share. All hold in any units."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -74,13 +73,18 @@ def scheduled_push(time: Values, own: Shape, schedule: Steps, width: Width) -> P
     return Push(*scheduled_columns(time, *schedule, own.alpha, own.beta, own.beta1, width))
 
 
-def kick_for_height(damping: Float[Any, "..."], lost: Scalar, fades: Scalar = math.inf) -> Float[Any, "..."]:
-    """The kick whose swing peaks one point away, at a damping ratio well below `fades`. Beyond that it falls to 0.
+def kick_for_height(damping: Float[Any, "..."], lost: Scalar) -> Float[Any, "..."]:
+    """The kick whose swing peaks one point away.
 
     Priors are for that height, which ratings show. A prior for the kick itself would all but rule out the large kicks
     that heavy damping hides, and be sure of a later onset instead.
     """
-    return (1 + lost * damping) / (1 + (damping / fades) ** 3)
+    return 1 + lost * damping
+
+
+def shown(typical_damping: Scalar, fades: Scalar) -> Scalar:
+    """The share of each kick that acts. Beyond `fades`, swings die too soon for the reports to show."""
+    return 1 / (1 + (typical_damping / fades) ** 6)
 
 
 def height_sd(variation: Scalar, p: Values, height: Values) -> Values:

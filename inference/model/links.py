@@ -36,7 +36,7 @@ class Limits(NamedTuple):
         smallest_p: A typical drop or rise below it is too small to count as forcing.
         clear_kick: A typical swing of this height is forcing enough, however small the drop.
         idle_kick: Before its link, a typical height within this distance of 0 stands for no swing.
-        kick_lost, kick_fades: See `equations.kick_for_height`. At 0 and infinity the prior is for the kick itself.
+        kick_lost, kick_fades: See `kick_for_height` and `shown`. At 0 and infinity the prior is for the kick itself.
         widest_spread: The largest standard deviation of onsets, and of durations.
         lowest_probit: Of the prevalence. It is that of one person.
         floor: The least standard deviation of report noise.

@@ -104,9 +104,7 @@ def _population(now: Reading) -> dict[str, Array]:
     pop, data, prior = now.pop, now.data, now.prior
     kinds, (strength, blend) = pop["p_pop"].reshape(-1, prior.conditions), pop.blend()
     damping = pop["damping_pop"] * jnp.sqrt(pop["damping_contrast"])
-    kicks = (
-        pop["kick_pop"] * blend * equations.kick_for_height(damping, prior.limits.kick_lost, prior.limits.kick_fades)
-    )
+    kicks = pop["kick_pop"] * blend * pop.shown() * equations.kick_for_height(damping, prior.limits.kick_lost)
     each = {"p": kinds.mean(0), "kick": kicks.mean(0), "m": pop["m_pop"], "n": pop["n_pop"]}
     found = {name: pop[name] for name in names("population", "term") if len(prior.free(name))}
     found |= {name: now.state.shared[part][0] for name, part in shared_layout(data).items() if name.endswith("_pop")}

@@ -26,7 +26,6 @@ LAYERS = {
     ("relaxation_time", "period", "damping"): (
         "period_pop",
         "period_sd",
-        "damping_pop",
         "damping_contrast",
         "same_dynamics",
     ),
@@ -135,6 +134,24 @@ def redraw_duration(now: Reading, dice: Dice) -> State:
     new = state._replace(population=point).with_own(n=state.own["n"] - forced * now.of_series(by))
     # A duration below the shortest gives NaN, which is refused.
     return kept(stored(gain > dice.log_uniform()), new, state)
+
+
+def move_damping(now: Reading, dice: Dice) -> State:
+    """A step of the typical damping. It decides how much of each kick acts, so the kicks make up for it."""
+    state, data, prior = now.state, now.data, now.prior
+    entry, forced = prior.index("damping_pop"), state.forced * data.real
+    length = jax.lax.rsqrt(data.real.sum()) * jnp.exp(0.8 * dice.normal())
+    point = stored(state.population.at[entry].add(length * dice.normal()))
+    new = Reading(state._replace(population=point), data, prior)
+    before, after, kick = now.normal("damping"), new.normal("damping"), now.normal("kick")
+    ratio = stored(now.pop.shown() / new.pop.shown())
+    own = {
+        "damping": state.own["damping"] + data.real * (before.centre - after.centre) / after.spread,
+        "kick": state.own["kick"] + jnp.where(forced > 0, (ratio - 1) * now["kick"] / kick.spread, 0.0),
+    }
+    gain = forced.sum() * jnp.log(ratio) + sum(0.5 * (state.own[name] ** 2 - x**2).sum() for name, x in own.items())
+    gain += log_prior(point, prior) - log_prior(state.population, prior)
+    return kept(stored(gain > dice.log_uniform()), new.state.with_own(**own), state)
 
 
 def _directions(now: Reading, layers: dict[tuple[str, ...], np.ndarray]) -> Float[Array, "rounds population"]:

@@ -49,9 +49,7 @@ def push_of(now: Reading, shape: Shape) -> Push:
 
 def kick_per_height(now: Reading, shape: Shape) -> PerSeries:
     """At the damping of this shape."""
-    return equations.kick_for_height(
-        shape.alpha / jnp.sqrt(shape.beta), now.prior.limits.kick_lost, now.prior.limits.kick_fades
-    )
+    return now.pop.shown() * equations.kick_for_height(shape.alpha / jnp.sqrt(shape.beta), now.prior.limits.kick_lost)
 
 
 def _full_push(now: Reading, shape: Shape) -> Push:

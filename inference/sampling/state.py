@@ -77,6 +77,10 @@ class Population:
         """Within groups, and between them."""
         return equations.onset_spreads(self["onset_sd"], self["group_onset_share"])
 
+    def shown(self) -> Scalar:
+        """The share of each kick that acts."""
+        return equations.shown(self["damping_pop"], self._prior.limits.kick_fades)
+
     def probit(self) -> Float[Array, " conditions"]:
         """Of the prevalence."""
         return Above(self._prior.limits.lowest_probit)(self.unlinked("prevalence"))

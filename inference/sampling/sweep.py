@@ -101,7 +101,7 @@ def step(state: State, walks: Walks, data: Data, prior: Prior, later: Prior, dic
     def read(state: State) -> Reading:
         return Reading(state, data, prior)
 
-    centring = centred.recentre, centred.redraw_duration
+    centring = centred.recentre, centred.redraw_duration, centred.move_damping
     for redraw in (common.redraw_chances, common.redraw_onsets, *centring, common.redraw_level):
         state = redraw(read(state), dice)
 

@@ -88,7 +88,6 @@ FORCING = [
 _OF_SWINGS = [Move("shape", 1.0, 1.0, 0.5), Move("fading", *RIDGE), Move("pace", *RIDGE)]
 LEAPS: list[Move | Role] = [Role.WEIGH, Move("rivals", *LEAP), Move("rival shapes", *LEAP), *_OF_SWINGS]
 _OFTEN = 0.25  # The share of draws with a swing from which those moves repay their cost.
-_FADED = 2.5  # Times `kick_fades`. At this typical damping, hardly anyone is left swinging.
 STRENGTH = [Move("strength", *FRESH), Move("strength", 0.7, 1.0, 0.0)]
 EFFECTS = [Move("effects", *FRESH), Move("effects", 0.6, 1.2, 0.0), Move("susceptibility", 0.7, 0.8, 0.0)]
 
@@ -146,7 +145,7 @@ def swinging(points: Float[np.ndarray, "*draws population"], prior: Prior) -> Bo
     """Whether a kick lies beyond the spike of its prior, and is damped lightly enough to show."""
     unlinked, limits = prior.centre + prior.spread * points, prior.limits
     kicked = (abs(unlinked[..., prior.index("kick_pop")]) > limits.idle_kick).any(-1)
-    return kicked & (unlinked[..., prior.index("damping_pop")[0]] < np.log(_FADED * limits.kick_fades))
+    return kicked & (unlinked[..., prior.index("damping_pop")[0]] < np.log(limits.kick_fades))
 
 
 def _blocks(name: str, data: Data, prior: Prior) -> list[np.ndarray]:

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from inference.model.data import Data
 from inference.model.defaults import Prior
-from inference.model.equations import kick_for_height
+from inference.model.equations import kick_for_height, shown
 from inference.model.links import Limits
 from inference.search.working import Amplitude, Curves, Working
 
@@ -128,7 +128,7 @@ def _curves(
         drop = drop + jump * np.expm1(-since / np.float32(0.6 * limits.spacing))
         if period and damping:
             turned, slowed = np.float32(2 * np.pi / period) * since, math.sqrt(1 - damping**2)
-            height = float(kick_for_height(damping, limits.kick_lost, limits.kick_fades)) / slowed
+            height = float(shown(damping, limits.kick_fades) * kick_for_height(damping, limits.kick_lost)) / slowed
             swing = swing + jump * np.exp(-damping * turned) * np.sin(slowed * turned) * height
     return drop, swing
 

@@ -16,7 +16,7 @@ from inference.sampling.nuts import draw_of, standardised
 
 COVARIATES = [eoc_jax.Covariate("age", missing=0.2), eoc_jax.Covariate("hand", levels=("left", "right"))]
 DESIGNS = {
-    "plain": ({"people": 8}, Structure()),
+    "plain, at the same times": ({"people": 8, "same_times": True}, Structure()),
     "groups, the same people in conditions, covariates, a sigmoid and a split damping": (
         {"people": 6, "group_size": 2, "prevalence": {"a": 1, "b": 0.5}, "same_people": True, "covariates": COVARIATES},
         Structure(width="estimate", split_damping=True),
