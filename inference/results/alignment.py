@@ -54,9 +54,10 @@ def aligned(result: Result, people: Int[np.ndarray, " people"]) -> Aligned:
     forced, unforced = expected_ratings(curves, reports)
     change = curves.value[reports] - unforced.mean(1)
 
-    width = max(report_spacing(curves) / (1 + (len(people) >= _ENOUGH_FOR_HALVES)), np.ptp(since) / _MOST_BINS)
+    width = max(report_spacing(curves) / (1 + (len(people) >= _ENOUGH_FOR_HALVES)), float(np.ptp(since)) / _MOST_BINS)
     place = np.floor(since / width).astype(int)
     bins, counts = np.unique(np.unique(np.stack([place, owner]), axis=1)[0], return_counts=True)
-    member = np.equal.outer(bins[counts >= max(_FEWEST_SHARE * counts.max(), min(2, counts.max()))], place)
+    most = int(counts.max())
+    member = np.equal.outer(bins[counts >= max(_FEWEST_SHARE * most, min(2, most))], place)
     weights = member / member.sum(1, keepdims=True)
     return Aligned(owner, since, change, weights @ since, weights @ change, quantiles(weights @ (forced - unforced)))

@@ -25,7 +25,7 @@ def _shape(largest: Float[np.ndarray, "reports tail+1"]) -> Float[np.ndarray, " 
     points = 30 + int(np.sqrt(excess.shape[1]))
     with np.errstate(all="ignore"):
         b = (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile) + 1 / excess[:, -1:]
-        products = np.float32(-b)[:, :, None] * np.float32(excess)[:, None]  # type: ignore[index]
+        products = -b.astype(np.float32)[:, :, None] * excess.astype(np.float32)[:, None]
         k = np.log1p(products, out=products).sum(2) / size
         best = (b * softmax(size * (np.log(-b / k) - k - 1), axis=1)).sum(1, keepdims=True)
         found = (np.log1p(-best * excess).sum(1) + 5) / (size[:, 0] + 10)
