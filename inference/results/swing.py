@@ -21,7 +21,9 @@ def verdict_of(found: Entries, summary: Entries) -> str | None:
     kick, smallest = upright(found["kick"]), summary["smallest_p"]
     if kick["low"] > smallest:
         return "yes"
-    return "no" if -smallest <= kick["low"] and kick["high"] <= smallest else "cannot tell"
+    # Where the whole study cannot tell, a narrow interval may be the prior's.
+    within = -smallest <= kick["low"] and kick["high"] <= smallest and summary.get("oscillation") != "cannot tell"
+    return "no" if within else "cannot tell"
 
 
 def all_swing(readings: Sequence[Entries], summary: Entries) -> bool:

@@ -186,6 +186,7 @@ def test_a_split_damping_is_recovered():
     )
     truth = {"forced": np.arange(16) % 2, "p_pop": 2.0, "m_pop": 35.0, "n_pop": 200.0, "equilibrium": np.full(16, 4.5)}
     truth |= {"damping_pop": 0.16, "damping_contrast": 0.1, "period_pop": 20.0, "swing_sd": 0.8, "noise_pop": 0.1}
+    truth |= {"kick_pop": 0.0, "onset_sd": 0.5, "period_sd": 0.4}
     made = Predictive(handlers.do(model, truth), num_samples=1)(jax.random.key(0), observed=False)
     study = replace(study, value=np.asarray(made["rating"][0], float), stated_scales={"confidence": (0, 7)})
     result = inference.infer(study, priors=priors, split_damping=True, max_draws=700)

@@ -37,7 +37,8 @@ def test_a_late_drop_and_an_early_rise_are_told_apart_in_words():
     found = readings(posterior((1400, 1, 12, 30), (600, -1, 4, 12)), 1.0, 20, 0.35)
     assert [x["prob_still_on"] for x in found] == pytest.approx([1, 0])
     saved = inference.load(Path(__file__).parents[1] / "saved" / "format-1.nc").summary()
-    _, _, opening, drop, rise = Summary(saved | {"verdict": "forcing", "readings": found, "time_unit": ""}).sentences()
+    saved |= {"verdict": "forcing", "readings": found, "time_unit": "", "smallest_p": 0.35}
+    _, _, opening, drop, rise = Summary(saved).sentences()
     assert "2 readings" in opening
     assert drop.startswith("With probability 70%, it lowered") and "time 12.0" in drop and "probably still on" in drop
     assert rise.startswith("With probability 30%, it raised") and "It ended at about time 12.0" in rise

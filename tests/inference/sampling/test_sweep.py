@@ -96,7 +96,7 @@ def test_the_posterior_is_that_of_nuts_on_the_numpyro_model():
     # Noise that is known to be large, and a drop, leave one mode, which NUTS can cover.
     priors = inference.Priors(noise=(0.7, 1.4), p=(0.5, 3.5), relaxation_time=(3, 15))
     ours = inference.infer(study, priors=priors, chains=2, draws=2000, max_draws=2000).idata
-    nuts = inference.infer(study, priors=priors, chains=2, draws=500, max_draws=500, kernel="nuts").idata
+    nuts = inference.infer(study, priors=priors, chains=2, draws=1000, max_draws=1000, kernel="nuts").idata
     moved = 0
     # An unforced person's `p` is its prior under NUTS, and what it would be if they were forced under the sweep.
     for group in (ours.posterior, nuts.posterior, ours.prior):
