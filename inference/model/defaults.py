@@ -41,20 +41,20 @@ class Freedom(NamedTuple):
     """How freely a forcing takes its shape. `Limits` explains the first three.
 
     Attributes:
-        end_sd: The prior of the spread of durations before its link, with its centre in spacings, if not the table's.
+        spreads: Priors before the link that replace the table's. The centre of `end_sd` is in spacings.
     """
 
     idle_kick: float
     kick_fades: float
     longest_period: float
-    end_sd: Range | None
+    spreads: dict[str, Range]
 
 
 # Between them, people who report at their own times trace even a single bump.
-OWN_TIMES = Freedom(0.18, 1.6, 1.0, None)
-# At the same times, a bump, a slow swing and own ends are free terms for whatever the curve misses. Real ratings fit
+OWN_TIMES = Freedom(0.18, 1.6, 1.0, {})
+# At the same times, a bump, a slow swing and own times are free terms for whatever the curve misses. Real ratings fit
 # them in several ways that mean nothing, and the chains do not settle.
-SAME_TIMES = Freedom(0.4, 0.35, 2 / 3, (math.log(0.08 / WIDEST_SPREAD), 0.5))
+SAME_TIMES = Freedom(0.4, 0.35, 2 / 3, {"onset_sd": (-4.2, 2.0), "end_sd": (math.log(0.08 / WIDEST_SPREAD), 0.5)})
 
 
 class Structure(NamedTuple):
@@ -135,8 +135,8 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
             return _from_user(
                 row, np.array(ends) * (prepared.dose if row.name in PER_LEVEL else 1), prepared.units, limits
             )
-        if row.name == "end_sd" and (usual := _freedom(prepared.data, limits.spacing).end_sd):
-            return usual[0] + math.log(limits.spacing), usual[1]
+        if firmer := _freedom(prepared.data, limits.spacing).spreads.get(row.name):
+            return firmer[0] + math.log(limits.spacing) * (row.name == "end_sd"), firmer[1]
         return float(row.centre) + math.log(limits.spacing) * (row.name in IN_SPACINGS), float(row.spread)
 
     conditions = max(len(prepared.conditions), 1)

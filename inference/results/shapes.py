@@ -22,10 +22,8 @@ def swung(posterior: xr.Dataset, kick: xr.DataArray, smallest: float) -> xr.Data
 
 
 def oscillation(swings: xr.DataArray, beforehand: xr.DataArray) -> dict[str, Any]:
-    """Whether a forcing added a swing, from the draws in which it did. A prior that expects none cannot rule it out."""
-    probability = float(swings.mean())
-    no = "no" if probability <= float(beforehand.mean()) / _LOWERED else "cannot tell"
-    return {"prob_oscillation": probability, "oscillation": _called(probability, "yes", no)}
+    """Whether a forcing added a swing, from the draws of the posterior and of the prior in which it did."""
+    return {"prob_oscillation": float(swings.mean()), "oscillation": _called(swings, beforehand, "yes", "no")}
 
 
 def summarise_shape(posterior: xr.Dataset, prior: xr.Dataset, smallest: float, spacing: float) -> dict[str, Any]:
@@ -42,8 +40,8 @@ def summarise_shape(posterior: xr.Dataset, prior: xr.Dataset, smallest: float, s
         "smallest_p": smallest,
     }
     if "onset_sd" in posterior:
-        apart = float((posterior["onset_sd"] > OWN_TIMES * spacing).mean())
-        timing = {"prob_own_times": apart, "timing": _called(apart, "own times", "together")}
+        apart, expected = (x["onset_sd"] > OWN_TIMES * spacing for x in (posterior, prior))
+        timing = {"prob_own_times": float(apart.mean()), "timing": _called(apart, expected, "own times", "together")}
         found |= {"onset_sd": spread(posterior["onset_sd"].values, spacing), **timing}
     return found
 
@@ -59,5 +57,8 @@ def _largest(draws: xr.Dataset, name: str) -> xr.DataArray:
     return abs(draws[f"{name}_kind"]).max("kind") if f"{name}_kind" in draws else abs(draws[f"{name}_pop"])
 
 
-def _called(probability: float, yes: str, no: str) -> str:
-    return yes if probability > SURE else no if probability < 1 - SURE else "cannot tell"
+def _called(after: xr.DataArray, before: xr.DataArray, yes: str, no: str) -> str:
+    """A prior that hardly expects a thing cannot rule it out: the data must."""
+    probability = float(after.mean())
+    ruled_out = probability < 1 - SURE and probability <= float(before.mean()) / _LOWERED
+    return yes if probability > SURE else no if ruled_out else "cannot tell"
