@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from eoc_jax.xla import over_rows, stored
 from inference.model.data import Data
@@ -54,8 +54,7 @@ def redraw(now: Reading, frame: Frame, information: Square, dice: Dice) -> State
         among = stored(over_rows(columns[:, :-1, None] * columns[:, None])).transpose(2, 0, 1)
         products = jnp.concatenate([among[..., :-1], frame.each_pull_of(waves), among[..., -1:]], -1)
         products = jax.ops.segment_sum(products, data.group, data.groups)
-        group_root = jnp.linalg.cholesky(products[..., :GROUP_WAVES] + jnp.eye(GROUP_WAVES))
-        taken = solve_triangular(group_root, products[..., GROUP_WAVES:], lower=True)
+        inverse_root, taken = whitened(products[..., :GROUP_WAVES] + jnp.eye(GROUP_WAVES), products[..., GROUP_WAVES:])
         lost = jnp.einsum("gwa,gwb->ab", taken[..., :-1], taken)
         information, pull = information - lost[:, :-1], pull - lost[:, -1]
 
@@ -64,13 +63,32 @@ def redraw(now: Reading, frame: Frame, information: Square, dice: Dice) -> State
     new, total = state._replace(population=point, shared=shared), shared.sum()
     if data.groups:
         pull = taken[..., -1] - taken[..., :-1] @ shared + dice.normal(data.groups, GROUP_WAVES)
-        drift = solve_triangular(group_root, pull[..., None], lower=True, trans=1)[..., 0].T
+        drift = (inverse_root * pull[..., None]).sum(1).T
         against = stored((products * drift.T[..., None]).sum(1))
         along = against[:, -1].sum() - against[:, GROUP_WAVES:-1].sum(0) @ shared
         point = _scale_drift(point, along, (against[:, :GROUP_WAVES] * drift.T).sum(), prior, dice)
         new, total = new._replace(population=point, groups=state.groups | {"drift": drift}), total + drift.sum()
     # Rounding can break a factorisation far out in the tails, where a chain may start.
     return kept(jnp.isfinite(total), new, state)
+
+
+def whitened(
+    precision: Float[Array, "groups waves waves"], right: Float[Array, "groups waves columns"]
+) -> tuple[Float[Array, "groups waves waves"], Float[Array, "groups waves columns"]]:
+    """`inv(L)` and `inv(L) @ right`, where `L` is the Cholesky factor of each group's precision.
+
+    JAX 0.10 hands a large batch of LAPACK calls to its own threads and waits. With a chain on each, none is left.
+    """
+    size = precision.shape[-1]
+    order = jnp.arange(size)[:, None]
+
+    def step(k: Array, rows: Array) -> Array:
+        pivot = stored(rows[:, k, None] / jnp.sqrt(rows[:, k, k])[:, None, None])
+        return jnp.where(order == k, pivot, rows - (order > k) * pivot[..., :size].mT * pivot)
+
+    identity = jnp.broadcast_to(jnp.eye(size), precision.shape)
+    rows = jax.lax.fori_loop(0, size, step, jnp.concatenate([precision, identity, right], -1))
+    return rows[..., size : 2 * size], rows[..., 2 * size :]
 
 
 def _scale_drift(point: Point, along: Scalar, square: Scalar, prior: Prior, dice: Dice) -> Point:

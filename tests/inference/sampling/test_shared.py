@@ -1,4 +1,6 @@
-"""The move of the groups' drift, against a dense normal density on a grid."""
+"""The move of the groups' drift, against a dense normal density on a grid, and its linear algebra."""
+
+import re
 
 import jax
 import numpy as np
@@ -10,7 +12,7 @@ import eoc_jax
 from inference import arviz_compat
 from inference.analysis import set_up
 from inference.model.defaults import Structure
-from inference.sampling import shared
+from inference.sampling import chains, shared, sweep
 from inference.sampling.frame import frames_of
 from inference.sampling.randomness import roll, seeds_from
 from inference.sampling.state import Population, Reading, plain_state, shared_spreads
@@ -43,3 +45,34 @@ def test_the_spread_of_the_groups_drift_has_its_posterior_given_the_series(x64):
         found, right = drawn[None] ** power, weights @ grid**power
         error = found.std() / np.sqrt(arviz_compat.ess(found, "mean"))
         assert abs(found.mean() - right) < 4 * error < abs(right - under_prior) / 2
+
+
+@pytest.mark.parametrize("groups", [1, 7])
+def test_whitening_is_that_of_numpys_cholesky_factor(groups, x64):
+    rng = np.random.default_rng(groups)
+    waves, right = (
+        10 ** rng.uniform(-1, 2, (groups, 6, 1)) * rng.normal(size=(groups, 6, 4)),
+        rng.normal(size=(groups, 6, 9)),
+    )
+    precision = waves @ waves.swapaxes(1, 2) + np.eye(6)
+
+    inverse, taken = shared.whitened(precision, right)
+
+    expected = np.linalg.inv(np.linalg.cholesky(precision))
+    np.testing.assert_allclose(inverse, expected, atol=1e-9)
+    np.testing.assert_allclose(taken, expected @ right, atol=1e-9)
+
+
+def test_a_sweep_gives_lapack_no_batch_on_which_chains_could_deadlock(monkeypatch):
+    prepared, _, prior = set_up(eoc_jax.simulate(people=8, group_size=2)[0], None, None, Structure())
+    texts = []
+
+    def lower_only(*arguments):
+        lowered = jax.jit(sweep.advance).lower(*arguments)
+        texts.append(lowered.as_text())
+        return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), lowered.out_info)
+
+    monkeypatch.setattr(chains, "advance", lower_only)
+    chains.Sweeps(prepared.data, prior, 1, np.random.default_rng(0), jax.devices("cpu")[:1]).draw(1, 1)
+
+    assert set(re.findall(r'@lapack_.*num_batch_dims = "(\d+)"', texts[0])) == {"0"}
