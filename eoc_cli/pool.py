@@ -35,6 +35,8 @@ def pool_of(count: int) -> Iterator[Executor | None]:
 
 
 def _start_worker() -> None:
+    # By default JAX reserves three quarters of a GPU, which would leave none for the next worker.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     compile_cache.heal_torn_entries()
     threading.Thread(target=_end_with_the_command, daemon=True).start()
 

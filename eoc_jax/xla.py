@@ -63,7 +63,8 @@ def _type_of(shape: tuple[int, ...], dtype: np.dtype, in_double: bool) -> Any:
 
 def default_device() -> jax.Device:
     """Where this thread computes."""
-    return jax.config.values["jax_default_device"] or jax.devices()[0]
+    chosen = jax.config.values["jax_default_device"]  # A device, the name of a platform, or None.
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
 def stored(arrays: Tree) -> Tree:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from eoc_cli.pool import pool_of
 from inference import plan
 
 distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
@@ -81,3 +82,9 @@ with pool_of(2) as pool:
         command.kill()
         # The workers hold the pipe too, so it closes only when they have gone.
         assert command.communicate(timeout=30)[0] == b""
+
+
+def test_no_worker_reserves_most_of_a_gpu(monkeypatch):
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
+    with pool_of(2) as pool:
+        assert pool.submit(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE").result() == "false"

@@ -2,6 +2,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -32,6 +33,12 @@ def test_a_choice_by_bits_is_that_of_numpy(kind, condition):
     found = np.asarray(xla.compiled(lambda condition, a, b: xla.chooser(condition)(a, b))(condition, a, b))
 
     assert (found.dtype, found.tobytes()) == (kind, np.where(condition, a, b).tobytes())
+
+
+def test_the_default_device_may_be_given_by_name():
+    with jax.default_device("cpu"):
+        assert xla.default_device() == jax.devices("cpu")[0]
+        assert xla.compiled(jnp.negative)(np.ones(())) == -1
 
 
 def test_threads_that_make_the_first_call_together_trace_once(monkeypatch):
