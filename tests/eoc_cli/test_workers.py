@@ -1,5 +1,6 @@
 """A plan whose worker is killed midway. Each worker is a process of its own, so these tests are slow."""
 
+import os
 import subprocess
 import sys
 import time
