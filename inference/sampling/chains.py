@@ -26,7 +26,9 @@ from inference.search.starts import search
 
 BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
-TRIAL, MOST_TRIALS = 150, 2  # Further sweeps while chains differ on the shape, before some are given up.
+# While chains differ on the shape: further draws, the sweeps between them, and the share of `pilots.HOPELESS` by which
+# a reading may then be behind. A longer trial weighs the readings more closely.
+TRIALS = ((50, 3, 1.0), (50, 3, 1.0), (200, 4, 0.4), (200, 4, 0.4))
 # The push must first say who is forced, and by how much. A free course would take it all and give it back slowly, and a
 # split damping could make the forced and the unforced swap places.
 _HELD_AT_FIRST = ("course_sd", "damping_contrast")
@@ -124,12 +126,12 @@ class Sweeps:
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
 
     def _try_readings(self, drawn: Draw, wanted: int, progress: Progress) -> None:
-        for _ in range(MOST_TRIALS):
+        for count, every, leeway in TRIALS:
             if disputed := pilots.disputes(drawn, self._prior).any():
                 progress("Warming up", len(WARM_UP) - 1, len(WARM_UP))
                 self.walks = summing_onsets(self.walks)
-                drawn = self.draw(BATCH, TRIAL // BATCH)
-            chosen = pilots.survivors(drawn, wanted, self._data, self._prior)
+                drawn = self.draw(count, every)
+            chosen = pilots.survivors(drawn, wanted, self._data, self._prior, leeway)
             self.chains, drawn = [self.chains[x] for x in chosen], jax.tree.map(itemgetter(np.array(chosen)), drawn)
             if not disputed:
                 return

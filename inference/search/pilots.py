@@ -31,12 +31,15 @@ def disputes(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
     return _apart(draws, prior) & (shaped | shaped[:, None])
 
 
-def survivors(draws: Draw, count: int, data: Data, prior: Prior) -> list[int]:
+def survivors(draws: Draw, count: int, data: Data, prior: Prior, leeway: float = 1.0) -> list[int]:
     """So many chains, from as many readings as are not hopeless. A chain may be named twice."""
     fit, evidence = draws.over_onsets.mean(1), log_evidence(draws, data, prior)
     best, margin = evidence.argmax(), HOPELESS + PER_CENSORED * censored(draws.state.latent[0, 0], data)[0].sum()
-    hopeless = disputes(draws, prior)[best] & (np.minimum(fit[best] - fit, evidence[best] - evidence) > margin)
-    ranked, differ = [x for x in np.argsort(-evidence).tolist() if not hopeless[x]], _apart(draws, prior)
+    differ = _apart(draws, prior)
+    # The best chain is the luckiest too, so its reading is judged by all the chains in it.
+    behind = np.minimum(*(x[~differ[best]].mean() - x for x in (fit, evidence)))
+    hopeless = disputes(draws, prior)[best] & (behind > leeway * margin)
+    ranked = [x for x in np.argsort(-evidence).tolist() if not hopeless[x]]
     repeats = {chain: (~differ[chain, ranked[:place]]).sum() for place, chain in enumerate(ranked)}
     return np.resize(sorted(ranked, key=repeats.__getitem__), count).tolist()
 
