@@ -45,6 +45,12 @@ def test_a_close_rival_keeps_a_chain_before_the_best_gets_a_second(problem):
     assert 2 in pilots.survivors(drawn, 2, *problem)
 
 
+def test_a_longer_trial_gives_up_a_closer_rival_but_not_for_one_lucky_chain(problem):
+    steady, lucky = (chains(problem, (0, SWING), (second, SWING), (-6, LATE)) for second in (0, -7))
+    assert 2 not in pilots.survivors(steady, 3, *problem, leeway=0.4)
+    assert 2 in pilots.survivors(lucky, 3, *problem, leeway=0.4)
+
+
 def test_no_plain_drop_is_given_up_for_another(problem):
     drawn = chains(problem, (-40, LATE), (0, EARLY))
     assert not pilots.disputes(drawn, problem[1]).any()
