@@ -26,9 +26,9 @@ from inference.search.starts import search
 
 BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
-# While chains differ on the shape: further draws, the sweeps between them, and the share of `pilots.HOPELESS` by which
-# a reading may then be behind. A longer trial weighs the readings more closely.
-TRIALS = ((50, 3, 1.0), (50, 3, 1.0), (200, 4, 0.4), (200, 4, 0.4))
+TRIAL, MOST_TRIALS = 150, 2  # Further sweeps while chains differ on the shape, before some are given up.
+MIRROR_TRIAL = 900  # And while they differ on the way in which a swing starts.
+_TRIAL_THINNING = 3
 # The push must first say who is forced, and by how much. A free course would take it all and give it back slowly, and a
 # split damping could make the forced and the unforced swap places.
 _HELD_AT_FIRST = ("course_sd", "damping_contrast")
@@ -96,7 +96,7 @@ class Sweeps:
             seen.append(self.draw(count, 1))
             self.learn(joined(seen[-2:], axis=1), leaping=False)
 
-        self._try_readings(seen[-1], wanted, progress)
+        self._try_mirrors(self._try_readings(seen[-1], wanted, progress), progress)
 
     def draw(self, count: int, every: int) -> Draw:
         """The next `count` draws of each chain, `every` sweeps apart."""
@@ -125,17 +125,32 @@ class Sweeps:
         other.walks = growing(self.walks)
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
 
-    def _try_readings(self, drawn: Draw, wanted: int, progress: Progress) -> None:
-        for count, every, leeway in TRIALS:
+    def _try_readings(self, drawn: Draw, wanted: int, progress: Progress) -> Draw:
+        for _ in range(MOST_TRIALS):
             if disputed := pilots.disputes(drawn, self._prior).any():
-                progress("Warming up", len(WARM_UP) - 1, len(WARM_UP))
-                self.walks = summing_onsets(self.walks)
-                drawn = self.draw(count, every)
-            chosen = pilots.survivors(drawn, wanted, self._data, self._prior, leeway)
-            self.chains, drawn = [self.chains[x] for x in chosen], jax.tree.map(itemgetter(np.array(chosen)), drawn)
+                drawn = self._trial(TRIAL, progress)
+            drawn = self._keep(pilots.survivors(drawn, wanted, self._data, self._prior), drawn)
             if not disputed:
-                return
+                break
             self.learn(drawn, leaping=False)
+        return drawn
+
+    def _try_mirrors(self, drawn: Draw, progress: Progress) -> None:
+        for _ in range(MOST_TRIALS):
+            if not pilots.mirrored(drawn, self._prior).any():
+                break
+            drawn = self._trial(MIRROR_TRIAL, progress)
+            drawn = self._keep(pilots.survivors(drawn, len(self.chains), self._data, self._prior, long=True), drawn)
+            self.learn(drawn, leaping=False)
+
+    def _trial(self, sweeps: int, progress: Progress) -> Draw:
+        progress("Warming up", len(WARM_UP) - 1, len(WARM_UP))
+        self.walks = summing_onsets(self.walks)
+        return self.draw(sweeps // _TRIAL_THINNING, _TRIAL_THINNING)
+
+    def _keep(self, chosen: list[int], drawn: Draw) -> Draw:
+        self.chains = [self.chains[x] for x in chosen]
+        return jax.tree.map(itemgetter(np.array(chosen)), drawn)
 
     def _started(self, chain: int) -> Draw:
         return sweep.blank_draw(self._starts[chain % len(self._starts)].state(self._rng))

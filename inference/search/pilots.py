@@ -20,6 +20,9 @@ from inference.sampling.turns import READING, swinging
 # How far behind the best a reading may be, in log evidence. The estimates are off by a few, and by more with each
 # rating at an end of the scale, whose latent value they take as known.
 HOPELESS, PER_CENSORED = 10.0, 0.1
+# The share of that margin for a mirrored swing after a long trial. Only readings so alike are weighed so closely:
+# between a swing and a push that ends, the estimate has been wrong by over 5.
+_FOR_MIRRORS = 0.4
 _APART = 3.0  # In standard deviations within a chain.
 
 
@@ -31,21 +34,30 @@ def disputes(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
     return _apart(draws, prior) & (shaped | shaped[:, None])
 
 
-def survivors(draws: Draw, count: int, data: Data, prior: Prior, leeway: float = 1.0) -> list[int]:
+def mirrored(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
+    """Which chains have swings that start in opposite ways and end alike. Half a period later, one is the other."""
+    points = draws.state.population
+    swings = swinging(points, prior).mean(1) > 0.5
+    kicks = (prior.centre + prior.spread * points.mean(1))[:, prior.index("kick_pop")]
+    return swings & swings[:, None] & (kicks @ kicks.T < 0) & ~_apart(draws, prior, ("duration_pop",))
+
+
+def survivors(draws: Draw, count: int, data: Data, prior: Prior, long: bool = False) -> list[int]:
     """So many chains, from as many readings as are not hopeless. A chain may be named twice."""
     fit, evidence = draws.over_onsets.mean(1), log_evidence(draws, data, prior)
     best, margin = evidence.argmax(), HOPELESS + PER_CENSORED * censored(draws.state.latent[0, 0], data)[0].sum()
-    differ = _apart(draws, prior)
-    # The best chain is the luckiest too, so its reading is judged by all the chains in it.
-    behind = np.minimum(*(x[~differ[best]].mean() - x for x in (fit, evidence)))
-    hopeless = disputes(draws, prior)[best] & (behind > leeway * margin)
-    ranked = [x for x in np.argsort(-evidence).tolist() if not hopeless[x]]
+    if long:
+        margin = margin * np.where(mirrored(draws, prior)[best], _FOR_MIRRORS, 1.0)
+    hopeless = disputes(draws, prior)[best] & (np.minimum(fit[best] - fit, evidence[best] - evidence) > margin)
+    ranked, differ = [x for x in np.argsort(-evidence).tolist() if not hopeless[x]], _apart(draws, prior)
     repeats = {chain: (~differ[chain, ranked[:place]]).sum() for place, chain in enumerate(ranked)}
     return np.resize(sorted(ranked, key=repeats.__getitem__), count).tolist()
 
 
-def _apart(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
-    points = draws.state.population[..., prior.free(*READING, "onset_sd")]
+def _apart(
+    draws: Draw, prior: Prior, on: tuple[str, ...] = (*READING, "onset_sd")
+) -> Bool[np.ndarray, "chains chains"]:
+    points = draws.state.population[..., prior.free(*on)]
     mean, variance = points.mean(1), points.var(1)
     return ((mean - mean[:, None]) ** 2 > _APART**2 * (variance + variance[:, None]) / 2).any(-1)
 

@@ -45,10 +45,12 @@ def test_a_close_rival_keeps_a_chain_before_the_best_gets_a_second(problem):
     assert 2 in pilots.survivors(drawn, 2, *problem)
 
 
-def test_a_longer_trial_gives_up_a_closer_rival_but_not_for_one_lucky_chain(problem):
-    steady, lucky = (chains(problem, (0, SWING), (second, SWING), (-6, LATE)) for second in (0, -7))
-    assert 2 not in pilots.survivors(steady, 3, *problem, leeway=0.4)
-    assert 2 in pilots.survivors(lucky, 3, *problem, leeway=0.4)
+def test_a_long_trial_gives_up_a_mirrored_swing_sooner_than_one_that_ends(problem):
+    lasting = SWING | {"duration_pop": 1.0}
+    mirror = lasting | {"kick_pop": -1.5, "m_pop": 0.5}
+    drawn = chains(problem, (0, lasting), (-7, mirror), (-7, mirror | {"duration_pop": -1.5}))
+    assert sorted(pilots.survivors(drawn, 3, *problem)) == [0, 1, 2]
+    assert set(pilots.survivors(drawn, 3, *problem, long=True)) == {0, 2}
 
 
 def test_no_plain_drop_is_given_up_for_another(problem):
