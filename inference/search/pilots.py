@@ -35,11 +35,15 @@ def disputes(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
 
 
 def mirrored(draws: Draw, prior: Prior) -> Bool[np.ndarray, "chains chains"]:
-    """Which chains have swings that start in opposite ways and end alike. Half a period later, one is the other."""
+    """Whether the second chain has the first one's swing from a later start, and so with the opposite kick.
+
+    Not the reverse: a later start can pass for the true one where the first half of the swing is faint.
+    """
     points = draws.state.population
-    swings = swinging(points, prior).mean(1) > 0.5
-    kicks = (prior.centre + prior.spread * points.mean(1))[:, prior.index("kick_pop")]
-    return swings & swings[:, None] & (kicks @ kicks.T < 0) & ~_apart(draws, prior, ("duration_pop",))
+    swings, typical = swinging(points, prior).mean(1) > 0.5, prior.centre + prior.spread * points.mean(1)
+    kicks, onset = typical[:, prior.index("kick_pop")], typical[:, prior.index("m_pop")].mean(1)
+    opposite = swings & swings[:, None] & (kicks @ kicks.T < 0)
+    return opposite & (onset > onset[:, None]) & ~_apart(draws, prior, ("duration_pop",))
 
 
 def survivors(draws: Draw, count: int, data: Data, prior: Prior, long: bool = False) -> list[int]:

@@ -53,6 +53,11 @@ def test_a_long_trial_gives_up_a_mirrored_swing_sooner_than_one_that_ends(proble
     assert set(pilots.survivors(drawn, 3, *problem, long=True)) == {0, 2}
 
 
+def test_a_long_trial_keeps_the_earlier_start_of_a_swing(problem):
+    drawn = chains(problem, (-7, SWING), (0, SWING | {"kick_pop": -1.5, "m_pop": 0.5}))
+    assert sorted(pilots.survivors(drawn, 2, *problem, long=True)) == [0, 1]
+
+
 def test_no_plain_drop_is_given_up_for_another(problem):
     drawn = chains(problem, (-40, LATE), (0, EARLY))
     assert not pilots.disputes(drawn, problem[1]).any()
