@@ -161,7 +161,9 @@ class Summary(dict[str, Any]):
             f"The data rule out, with a probability of 95%, a push that moves everyone by {everyone} points or more"
             f"{'' if self.kinds else self.per_level}, or half of the people by {half}. A smaller one remains possible."
         )
-        told += " The limit is for a shift in equilibrium, not for an oscillation." * ("kick" in self)
+        if "kick" in self:
+            told += " The limit is for a shift in equilibrium, not for an oscillation."
+            told += " A swing that is no higher than the noise of the ratings can be missed."
         return [
             told + " That limit comes mostly from the priors: these data narrow it little." * self.limit.mostly_prior
         ]
