@@ -127,6 +127,7 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
     """Combine the defaults, the user's priors and the study's design."""
     _check(structure, priors, prepared)
     limits, fixed = _limits(prepared, priors, structure), _fixed(prepared, priors, structure)
+    spreads = _freedom(prepared.data, limits.spacing).spreads
 
     def normal(row: Parameter) -> Range:
         if row.name in fixed:
@@ -135,7 +136,7 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
             return _from_user(
                 row, np.array(ends) * (prepared.dose if row.name in PER_LEVEL else 1), prepared.units, limits
             )
-        if firmer := _freedom(prepared.data, limits.spacing).spreads.get(row.name):
+        if firmer := spreads.get(row.name):
             return firmer[0] + math.log(limits.spacing) * (row.name == "end_sd"), firmer[1]
         return float(row.centre) + math.log(limits.spacing) * (row.name in IN_SPACINGS), float(row.spread)
 
