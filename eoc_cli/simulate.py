@@ -20,7 +20,7 @@ from eoc_jax.errors import InputError
 from eoc_jax.open_files import FileInUse, move_all
 
 if TYPE_CHECKING:
-    from eoc_jax import Covariate, Design
+    from eoc_jax import Covariate, Design, Push
 
 _ONE_OR_EACH = {
     "prevalence": "one number from 0 to 1, or one for each condition, as in control=0 pushed=0.8",
@@ -48,6 +48,16 @@ def add(commands: options.Commands) -> None:
         "times, and a lasting swing; other options change it",
     )
     add_design(parser)
+    parser.add_argument_group("several pushes").add_argument(
+        "--further-push",
+        dest="further_pushes",
+        metavar=("m=TIME", "SETTING"),
+        nargs="+",
+        action="append",
+        default=[],
+        help="another push, on people drawn afresh, as in: m=45 n=52 p=-1 prevalence=0.5. It lasts unless n= is "
+        "given; prevalence, p, kick, m_sd, p_sd and kick_sd default to the first push's; repeat for several",
+    )
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:
@@ -174,11 +184,14 @@ def run(args: argparse.Namespace) -> int:
     if args.out.suffix.lower() != ".csv":
         raise InputError(f"{args.out}: the study is written as CSV. Give a name that ends in .csv.")
     design, truth_path = design_from(args, args.like_paper), args.out.with_suffix(".truth.csv")
-    study, truth = simulate(design, seed=args.seed)
+    pushes = [_push(words) for words in args.further_pushes]
+    study, truth = simulate(design, seed=args.seed, further_pushes=pushes)
     table = study.to_frame().drop(columns="measure").rename(columns={"value": study.measures[0]})
-    settings = {name: "inf" if value == math.inf else value for name, value in asdict(design).items()}
+    record = {"seed": args.seed, "design": _settings(design)}
+    if pushes:
+        record["further_pushes"] = [_settings(push) for push in pushes]
     try:
-        _write({args.out: csv_text(table), truth_path: csv_text(truth)}, {"seed": args.seed, "design": settings})
+        _write({args.out: csv_text(table), truth_path: csv_text(truth)}, record)
     except FileInUse as error:
         raise InputError(str(error)) from error
     except OSError as error:
@@ -193,7 +206,9 @@ def run(args: argparse.Namespace) -> int:
         "out": "results",
     }
     made = f"{design.people} people in {len(truth)} series" if design.same_people else f"{len(truth)} people"
-    say(f"Simulated {made}, {truth['forced'].sum()} of them forced, in {args.out}.")
+    forced = f"{truth['forced'].sum()} of them forced" + " by push 1" * bool(pushes)
+    forced += "".join(f", {truth[f'forced_{number}'].sum()} by push {number}" for number, _ in enumerate(pushes, 2))
+    say(f"Simulated {made}, {forced}, in {args.out}.")
     say(f"Their true parameters are in {truth_path}. To analyse the study:")
     print("  " + command_line("run", [args.out], flags))
     return DONE
@@ -208,6 +223,11 @@ def _written_with(study: Path, file: Path) -> bool:
     with suppress(InputError, OSError, LookupError, TypeError):
         return checksum(file) in read_json(study.with_suffix(".design.json"))["checksums"]
     return False
+
+
+def _settings(given: "Design | Push") -> dict[str, Any]:
+    """Its fields for strict JSON, which has no infinity."""
+    return {name: "inf" if value == math.inf else value for name, value in asdict(given).items()}
 
 
 def _write(tables: dict[Path, str], record: dict[str, Any]) -> None:
@@ -242,6 +262,28 @@ def _one_or_each(flag: str, words: list[str]) -> float | dict[str, float]:
         if len(numbers) == len(words) and (len(words) == 1 or all(numbers)):
             return numbers.get("", numbers)
     raise InputError(f"--{flag} is {' '.join(words)}. Give {_ONE_OR_EACH[flag]}.")
+
+
+def _push(words: list[str]) -> "Push":
+    from eoc_jax import Push
+
+    names = [field.name for field in fields(Push)]
+    settings: dict[str, Any] = {}
+    for word in words:
+        key, _, text = word.partition("=")
+        name = key.replace("-", "_")
+        if name in settings:
+            raise InputError(f"--further-push has {key}= twice. Give --further-push again for each push.")
+        with suppress(ValueError, InputError):
+            settings[name] = _one_or_each(name, text.split(",")) if name in _ONE_OR_EACH else float(text)
+        if name not in names or name not in settings:
+            raise InputError(
+                f"--further-push cannot take {word!r}. Give any of {'=, '.join(names)}= with a number, as in: "
+                "m=45 p=-1. For each condition, write prevalence=control=0,pushed=0.8."
+            )
+    if "m" not in settings:
+        raise InputError(f"--further-push {' '.join(words)} has no onset. Add one, as in: m=45.")
+    return Push(**settings)
 
 
 def _covariate(name: str, *words: str) -> "Covariate":

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from eoc_jax.least_squares.fitting import fit
     from eoc_jax.least_squares.results import Fits
     from eoc_jax.params import Params
+    from eoc_jax.pushes import Push
     from eoc_jax.readers import read_study
     from eoc_jax.simulation import simulate
     from eoc_jax.study import Study
@@ -24,6 +25,7 @@ _HOMES = {
     "InputError": "errors",
     "PAPER": "design",
     "Params": "params",
+    "Push": "pushes",
     "Study": "study",
     "example_study": "example",
     "fit": "least_squares.fitting",
@@ -41,6 +43,7 @@ __all__ = [
     "Fits",
     "InputError",
     "Params",
+    "Push",
     "Study",
     "example_study",
     "fit",

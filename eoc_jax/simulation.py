@@ -1,7 +1,7 @@
 """Simulated studies with known truth."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,24 +12,36 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, Shaped
 from scipy.special import ndtr, ndtri
 
-from eoc_jax.basis import AMPLITUDES, Shape, columns, free_columns, scheduled_columns
+from eoc_jax.basis import AMPLITUDES, Shape, columns, forced_columns, free_columns, scheduled_columns
 from eoc_jax.design import Design, ends
 from eoc_jax.errors import InputError
 from eoc_jax.experiments import Effects, draw_blocks, draw_covariates, switches_of
 from eoc_jax.habits import with_habits
+from eoc_jax.pushes import Push, designs_of
 from eoc_jax.schedule import Switches
 from eoc_jax.study import IDENTITY, Study, from_reports
 
+# The columns of the truth that each push has for itself.
+_OF_A_PUSH = ("forced", "p", "m", "n", "kick", "chance")
 
-def simulate(design: Design | None = None, *, seed: int = 0, **changes: object) -> tuple[Study, pd.DataFrame]:
+
+def simulate(
+    design: Design | None = None, *, seed: int = 0, further_pushes: Sequence[Push] = (), **changes: object
+) -> tuple[Study, pd.DataFrame]:
     """Simulate one measure, `confidence`, and return the study and a row of truth a series.
 
     Keywords change fields of the `Design`. In the truth, `p` and `kick` are 0 for unforced people. With
     several kinds of forcing, `p` is the root mean square of a person's `p_<kind>`.
 
+    Each of `further_pushes` forces people independently of the others, and their responses add. The truth
+    gains `forced_2`, `p_2`, `m_2`, `n_2` and `kick_2` for the first of them, and so on.
+
     >>> study, truth = simulate(people=12, prevalence=0.5, seed=1)
     >>> len(study), len(truth)
     (12, 12)
+    >>> study, truth = simulate(m=15, n=25, further_pushes=[Push(m=40, p=-1)])
+    >>> list(truth.filter(like="_2"))
+    ['forced_2', 'p_2', 'm_2', 'n_2', 'kick_2']
     """
     design = replace(design or Design(), **changes)  # type: ignore[arg-type]
     if seed < 0:
@@ -38,11 +50,18 @@ def simulate(design: Design | None = None, *, seed: int = 0, **changes: object) 
     people, group, time = draw_schedule(design, rng)
     covariates, effects = draw_covariates(design, people, rng)
     truth = draw_truth(design, people, group, rng, effects)
+    # Each push has random numbers of its own, so that the rest of the study is the same without it.
+    further = {
+        number: draw_truth(pushed, people, group, np.random.default_rng([seed, number]), effects).filter(_OF_A_PUSH)
+        for number, pushed in designs_of(further_pushes, design).items()
+    }
     blocks = draw_blocks(design, time, rng)
     switches = None if blocks is None else switches_of(design, blocks, time)
     if switches is not None:
         truth["m"], truth["n"] = switches.span(time[:, 0])
-    value = draw_ratings(design, truth, group, time, rng, switches)
+    value = draw_ratings(design, truth, group, time, rng, switches, list(further.values()))
+    for number, push in further.items():
+        truth = truth.join(push.add_suffix(f"_{number}"))
     scales = {"confidence": design.scale} if design.step else {}
     study = as_study(
         design, people.join(covariates), time, value, blocks, stated_scales=scales, reading={"simulated": True}
@@ -167,8 +186,12 @@ def draw_ratings(
     time: Float[np.ndarray, "people reports"],
     rng: np.random.Generator,
     switches: Switches | None = None,
+    further: Sequence[pd.DataFrame] = (),
 ) -> Float[np.ndarray, "people reports"]:
-    """The true curves at these times, with drift and noise, as they would be reported."""
+    """The true curves at these times, with drift and noise, as they would be reported.
+
+    `further` has each person's `m`, `n`, `p` and `kick` under each further push.
+    """
     known = np.nan_to_num(time)
     shape = Shape(*(truth[name].to_numpy()[:, None] for name in Shape._fields))
     amplitudes = [truth[name].to_numpy()[:, None] for name in AMPLITUDES]
@@ -178,6 +201,10 @@ def draw_ratings(
         steps = [x.T[..., None] for x in (switches.times, switches.jumps @ shares)]
     with jax.enable_x64(True):
         value = np.asarray(_curve(known, shape, amplitudes, design.width, steps))
+        for push in further:
+            m, n, p, kick = (push[[name]].to_numpy() for name in ("m", "n", "p", "kick"))
+            drop, swing = forced_columns(jnp.asarray(known), shape._replace(m=m, n=n), design.width)
+            value = value + np.asarray(p * drop + kick * swing)
     own = np.arange(len(truth))
     drift = _mix(design.group_share, *(_drift(known / design.duration, owner, rng) for owner in (group, own)))
     size = truth[["noise"]].to_numpy() if design.noise_spread else design.noise

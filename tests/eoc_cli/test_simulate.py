@@ -1,4 +1,5 @@
 import argparse
+import json
 import re
 from dataclasses import fields
 
@@ -9,7 +10,7 @@ import pytest
 from eoc_cli import reading
 from eoc_cli import simulate as command
 from eoc_cli.main import build_parser
-from eoc_jax import PAPER, Covariate, Design, read_study, simulate
+from eoc_jax import PAPER, Covariate, Design, Push, read_study, simulate
 from eoc_jax.study import fingerprint
 
 
@@ -44,6 +45,19 @@ def test_options_change_the_papers_design(eoc, tmp_path, flags, changes):
     assert eoc("simulate", "--out", tmp_path / "s.csv", "--like-paper", *flags.split()).status == 0
     truth = simulate(PAPER, **changes)[1]
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "s.truth.csv"), truth, check_dtype=False)
+
+
+def test_further_pushes_are_those_of_python_and_are_recorded(eoc, tmp_path):
+    flags = "--prevalence a=0 b=1 --people 8 --m 10 --further-push m=30 n=40 p=-1 m-sd=0"
+    flags += " --further-push m=50 prevalence=a=1,b=1"
+    status, out, _ = eoc("simulate", "--out", tmp_path / "s.csv", *flags.split())
+    pushes = [Push(m=30, n=40, p=-1, m_sd=0), Push(m=50, prevalence={"a": 1, "b": 1})]
+    study, truth = simulate(prevalence={"a": 0, "b": 1}, people=8, m=10, further_pushes=pushes)
+    assert status == 0 and "4 of them forced by push 1, 4 by push 2, 8 by push 3" in " ".join(out.split())
+    pd.testing.assert_frame_equal(read_study(tmp_path / "s.csv").to_frame(), study.to_frame(), check_dtype=False)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "s.truth.csv"), truth, check_dtype=False)
+    recorded = json.loads((tmp_path / "s.design.json").read_text())["further_pushes"]
+    assert [(push["m"], push["n"]) for push in recorded] == [(30, 40), (50, "inf")]
 
 
 def test_the_suggested_command_reads_an_experiment_back(eoc, tmp_path):
@@ -94,6 +108,13 @@ def test_a_file_open_in_excel_leaves_the_earlier_simulation_whole(eoc, tmp_path,
         "--covariate x size=1",
         "--covariate x p=1,2",
         "--schedule 1 1",
+        "--further-push p=1",
+        "--further-push 40",
+        "--further-push m=90",
+        "--further-push m=40 m=50",
+        "--further-push m=40 size=1",
+        "--further-push m=40 p=1,5",
+        "--further-push m=40 --schedule 0 1",
     ],
 )
 def test_a_bad_design_writes_nothing(eoc, tmp_path, flags, monkeypatch):
