@@ -18,6 +18,14 @@ class Truth(NamedTuple):
     end: float = math.nan
 
 
+class Pushes(NamedTuple):
+    """Several pushes of one `sign`, each at the middle of the gap before the first report that can show it."""
+
+    scale: tuple[float, float]
+    sign: int
+    onsets: tuple[float, ...]
+
+
 PUSHED = {
     "mood": Truth((0, 1), 1, 13.5, 26.5),
     "dictator_rise": Truth((0, 100), -1, 10.5),
@@ -36,6 +44,11 @@ FURTHER_CONTROLS = {"dmt_arms.PCB": Truth((0, 11)), "stable_cue": Truth((0, 1))}
 STUDIES = (
     PUSHED | CONTROLS | {"partner_drop": Truth((1, 6), 1, 240.0)} | PLACEBO_TABLES | FURTHER_PUSHED | FURTHER_CONTROLS
 )
+SEVERAL = {
+    "robot_big": Pushes((0, 1000), 1, (3.5, 9.5)),
+    "betrayal_twice": Pushes((0, 300), 1, (11.5, 27.5)),
+    "alternating": Pushes((1, 6), -1, (7.5, 21.5, 35.5)),  # Where `kind_feedback` turns to 1.
+}
 # Studies whose design says more: their table, its scale, and how it is read.
 DESIGNED = {
     "alternating, with its schedule": ("alternating", (1, 6), {"schedule": "kind_feedback"}),
@@ -45,7 +58,7 @@ DESIGNED = {
 
 
 def real_study(folder: Path, name: str) -> eoc_jax.Study:
-    """One of `STUDIES` or of `DESIGNED`."""
+    """One of `STUDIES`, `SEVERAL` or `DESIGNED`."""
     if name in DESIGNED:
         file, scale, options = DESIGNED[name]
         return eoc_jax.read_study(folder / "studies" / f"{file}.csv", scale=scale, **options)
@@ -53,4 +66,5 @@ def real_study(folder: Path, name: str) -> eoc_jax.Study:
     table = pd.read_csv(folder / ("bang2017" if name.startswith("partner") else "studies") / f"{file}.csv")
     if condition:
         table = table[table["condition"] == condition]
-    return eoc_jax.read_study(table.filter(["participant", "group", "time", "confidence"]), scale=STUDIES[name].scale)
+    scale = (STUDIES | SEVERAL)[name].scale
+    return eoc_jax.read_study(table.filter(["participant", "group", "time", "confidence"]), scale=scale)
