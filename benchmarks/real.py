@@ -81,6 +81,10 @@ def _found(outcome: Outcome) -> bool:
     return _verdict(outcome) == "forcing" and right
 
 
+def _claims_several(outcome: Outcome) -> bool:
+    return len(outcome["summary"]["pushes"]) > 1
+
+
 def _alarm(outcome: Outcome, peer: str) -> bool:
     return outcome["peers"][peer]["p_value"] < ALPHA
 
@@ -184,6 +188,7 @@ def _scores(outcomes: list[Outcome]) -> str:
         *(with_peers(f"{words} called `forcing`", cut[kind]) for kind, (_, _, words) in KINDS.items()),
         alone("People in plain placebo studies with `prob_forced` above 0.9", share((probs > 0.9).sum(), len(probs))),
         alone("Added pushes with the onset in its interval", _count(cut["pushed"], partial(coverage.holds, name="m"))),
+        alone("Added pushes with a second push claimed", _count(cut["pushed"], _claims_several)),
         alone(f"Processor seconds for {len(eleven)} of the 11 studies", f"{sum(o['processor'] for o in eleven):.0f}"),
         alone("Peak memory (MB)", f"{max((o['megabytes'] for o in real), default=math.nan):.0f}"),
     ]

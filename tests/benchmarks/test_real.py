@@ -65,7 +65,7 @@ def test_an_added_kick_has_the_papers_closed_form(x64):
 def added(monkeypatch, tmp_path):
     """What each kind adds to many flat runs, far from the ends of their scale, and its truth."""
     monkeypatch.setattr(placebos, "PEOPLE", 2000)
-    monkeypatch.setattr(placebos, "_cut", lambda path, rng: np.zeros((2000, 16)))
+    monkeypatch.setattr(placebos, "_cut", lambda path, rng, reports: np.zeros((2000, reports)))
     monkeypatch.setitem(placebos.SOURCES, RUNS, placebos.Source((-9, 9), 1, (1,)))
 
     def added(kind):
@@ -99,12 +99,12 @@ def test_rounding_does_not_turn_practice_into_a_step(added):
 
 
 def test_the_tables_count_what_they_say():
-    def outcome(kind, name, verdict, kick, **peers):
+    def outcome(kind, name, verdict, kick, pushes=1, **peers):
         about_1 = {"median": 1.0, "low": 0.5, "high": 1.5}
         summary = dict.fromkeys(["prevalence", "p", "onset_sd", "kick", "m"], about_1)
         return {
             **{"kind": kind, "name": name, "seed": 0, "processor": 10, "iterations": 1000, "megabytes": 1},
-            "summary": summary | {"verdict": verdict},
+            "summary": summary | {"verdict": verdict, "pushes": [{}] * pushes},
             "truth": dict.fromkeys(summary, 1.0) | {"kick": kick},
             "onsets_held": [True, True, False],
             "peers": {f"{peer} test": {"p_value": value} for peer, value in peers.items()},
@@ -120,6 +120,8 @@ def test_the_tables_count_what_they_say():
     assert "| Added swings called `forcing` | 2/3 (66.7%) | 1/3 (33.3%) | 3/3 (100.0%) |" in scores
     assert "stable_cue) | 1/1 (100.0%) | 0/1 (0.0%) | - |" in scores
     assert "| Controls and placebo tables called `forcing` | - | - | - |" in scores
+    pushed = [outcome("pushed", RUNS, "forcing", 1, pushes=count) for count in (1, 1, 2, 3)]
+    assert "| Added pushes with a second push claimed | 2/4 (50.0%) |" in real._scores(pushed)
     assert real._coverage(outcomes).endswith("| 2/2 (100.0%) | 1/2 (50.0%) | 2/2 (100.0%) | 4/6 (66.7%) |")
     assert "| swing | 0/3 (0.0%) | 1,000 (1,000 to 1,000) | 10.0 (10.0 to 10.0) | 30 |" in real._effort(outcomes)
 
