@@ -17,7 +17,7 @@ def add(commands: options.Commands) -> None:
     )
     options.add_file(parser)
     options.add_device(parser)
-    options.add_model(parser)
+    options.add_model(parser, several=True)
     reading.add_options(parser)
     options.add_sampling(parser)
 

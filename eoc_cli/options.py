@@ -57,11 +57,18 @@ def add_device(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", choices=("cpu", "gpu"), help="where to compute (default: a GPU if JAX finds one)")
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add the options that choose the hierarchical model."""
+def add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """Add the options that choose the hierarchical model, which may have `several` pushes."""
     add = parser.add_argument_group("what you know of the forcing (times are in the unit of your data)").add_argument
     add("--onset", metavar="TIME", type=float, help="when it was applied, if your experiment set that")
     add("--end", metavar="TIME", type=float, help="when it stopped, if your experiment set that; inf for never")
+    if several:
+        add(
+            "--max-pushes",
+            metavar="N",
+            type=whole(1),
+            help="the most separate pushes to look for, up to 6 (default: 4)",
+        )
     add(
         "--width",
         metavar="TIME",
@@ -107,7 +114,7 @@ def infer_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `inference.infer`, but for the seed."""
     from inference import Priors, infer
 
-    names = ("width", "onset", "end", "kernel", "chains", "draws", "max_draws", "device")
+    names = ("width", "onset", "end", "max_pushes", "kernel", "chains", "draws", "max_draws", "device")
     return _with_defaults(infer, vars(args), *names) | {
         "priors": Priors.from_toml(args.priors) if args.priors else Priors()
     }

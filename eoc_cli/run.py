@@ -18,7 +18,7 @@ def add(commands: options.Commands) -> None:
     )
     options.add_file(parser, optional=True)
     options.add_device(parser)
-    options.add_model(parser)
+    options.add_model(parser, several=True)
     reading.add_options(parser)
     options.add_sampling(parser)
     options.add_least_squares(parser)

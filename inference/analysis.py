@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,23 +12,21 @@ from eoc_jax import devices
 from eoc_jax.errors import InputError
 from eoc_jax.progress import Progress, silent
 from eoc_jax.study import Study, fingerprint
-from inference.evidence import gains
-from inference.evidence.weighing import weigh
+from inference.fitting import Fit, fit_one
 from inference.model import definition
 from inference.model.data import Prepared, prepare
 from inference.model.defaults import Prior, Structure, build_prior
 from inference.model.priors import Priors
 from inference.model.sites import Setting
 from inference.results import storage, variables
-from inference.results.cautions import cautions
-from inference.results.draws import describe, describe_population, from_prior, watched
+from inference.results.cautions import cautions, merged
+from inference.results.draws import from_prior
 from inference.results.findings import plain, summarise
+from inference.results.pushes import summarise_pushes
 from inference.results.result import Result
-from inference.sampling.chains import Sampler, Sweeps
-from inference.sampling.convergence import Budget, check_budget, until_converged
-from inference.sampling.nuts import Nuts
-from inference.sampling.sweep import Draw
-from inference.sampling.workers import at_once, running_on
+from inference.sampling.convergence import Budget, check_budget
+from inference.sampling.workers import running_on
+from inference.selection import MOST_PUSHES, check_most, checked_windows, fit_several, look, sought
 
 PRIOR_DRAWS = 500
 
@@ -43,6 +41,7 @@ def infer(
     end: float | None = None,
     forcing: bool = True,
     split_damping: bool = False,
+    max_pushes: int = MOST_PUSHES,
     kernel: Literal["sweep", "nuts"] = "sweep",
     chains: int = 4,
     draws: int = 500,
@@ -62,6 +61,8 @@ def infer(
         end: When it stopped, where the experiment set that; `math.inf` for never.
         forcing: False fits the model in which no one is forced, to compare with `arviz.compare`.
         split_damping: Give forced and unforced series each their own typical damping.
+        max_pushes: The most pushes to look for, up to 6. There is one if its times are given or have priors, under a
+            schedule or a split damping, and with NUTS.
         kernel: Our own, or NumPyro's NUTS, which is far slower.
         chains: At least 2, started apart.
         draws: The fewest iterations a chain after warm-up. Sampling goes on until R-hat is at most 1.01
@@ -76,64 +77,65 @@ def infer(
     check_budget(budget, seed)
     structure = Structure(width, onset, end, bool(forcing), bool(split_damping))
     prepared, chosen, prior = set_up(study, measure, priors, structure)
+    check_most(max_pushes)
     data, available = prepared.data, devices.select(device)
-    for_chains, for_rest, for_prior = np.random.default_rng(seed).spawn(3)
-
-    def watch(kept: Draw) -> dict[str, np.ndarray]:
-        population = describe_population(kept.state, data, prior)
-        return {name: population[name] for name in watched(prior)}
-
-    def before_sampling() -> storage.Groups:
-        # Tracing goes in turn, and the sampler should not wait for a long trace: these are the shorter.
-        groups = prior_groups(prepared, prior, structure, for_prior)
-        if forcing:
-            gains.compile_for(data, prior)
-        return groups
-
-    def sweeps() -> Sweeps:
-        if isinstance(sampler, Sweeps):
-            return sampler
-        (own := Sweeps(data, prior, chains, for_rest, available)).compile()
-        own.learn(run.draws)
-        return own
-
+    for_chains, for_rest, for_prior, for_several = np.random.default_rng(seed).spawn(4)
     with running_on(available[0]):
-        sampler: Sampler = (
-            Nuts(prepared, prior, chains, for_chains, available)
-            if kernel == "nuts"
-            else Sweeps(data, prior, chains, for_chains, available)
-        )
-        progress("Compiling the sampler", 0, 0)
-        # Compiling leaves a core idle, so the programs for what follows are made beside it.
-        _, of_prior = at_once([sampler.compile, before_sampling], available[0])
-        run = until_converged(sampler, budget, watch, progress)
-        progress("Drawing each person's parameters", 0, 0)
-        described = describe(run.draws, data, prior, for_rest)
-        evidence = weigh(run, described.terms, sweeps, data, prior, for_rest, progress) if forcing else None
+        progress("Looking for pushes", 0, 0)
+        most = sought(chosen, prior, kernel, max_pushes)
+        (proposals, largest_item_sd), left_out = look(prepared, prior, most)
+        prior_in = functools.partial(build_prior, prepared, chosen, structure, largest_item_sd=largest_item_sd)
+        fit = fit_several(proposals, data, prior_in, budget, for_several, available, progress)
+        if fit:
+            of_prior = [prior_groups(prepared, x.prior, structure, for_prior) for x in fit.pushes]
+        else:
+            beside = functools.partial(prior_groups, prepared, prior, structure, for_prior)
+            fit, before = fit_one(prepared, prior, budget, for_chains, for_rest, available, progress, beside)
+            of_prior = [before]
+        each = [
+            {"posterior": variables.parameters(x.population, x.described, prepared, structure), **before}
+            for x, before in zip(fit.pushes, of_prior, strict=True)
+        ]
+        described = fit.strongest.described
         groups = {
-            "posterior": variables.parameters(
-                describe_population(run.draws.state, data, prior), described, prepared, structure
-            ),
+            **each[fit.place],
+            **{name: variables.pushes([x[of] for x in each]) for of, name in storage.OF_PUSHES.items() if each[1:]},
             "posterior_predictive": variables.predictive(described, prepared),
             "background": variables.background(described, prepared),
             "log_likelihood": variables.log_likelihood(described, prepared),
-            "sample_stats": variables.sample_stats(run.draws, described, prepared),
-            **of_prior,
+            "sample_stats": variables.sample_stats(fit.run.draws, described, prepared),
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }
-    summary = summarise(groups, run.convergence, evidence, prepared, prior)
-    summary["warnings"] = cautions(summary, groups, evidence, prepared, sampler.divergences)
-    options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict()}
+    summary = _summary(fit, [groups | x for x in each], prepared, left_out)
+    options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict(), "max_pushes": max_pushes}
     record = {
         "options": options | {"end": "inf" if end == math.inf else end},
         "seed": seed,
         "versions": storage.versions(),
         "data_hash": fingerprint(prepared.study),
-        "sampling": {"iterations": run.iterations, "kept": groups["posterior"].sizes["draw"]},
+        "sampling": {
+            "iterations": fit.run.iterations,
+            "kept": groups["posterior"].sizes["draw"],
+            "pushes_sought": most,
+        },
         "summary": summary,
     }
     return Result(groups, plain(record))
+
+
+def _summary(fit: Fit, seen: list[storage.Groups], prepared: Prepared, left_out: list[float]) -> dict[str, Any]:
+    """`seen` holds the groups as each push sees them."""
+    each = [
+        summarise(groups, fit.run.convergence, push.evidence, prepared, push.prior)
+        for groups, push in zip(seen, fit.pushes, strict=True)
+    ]
+    common = summarise_pushes(each, [x["posterior"] for x in seen], fit.place, prepared)
+    warnings = [
+        cautions(summary | common, groups, push.evidence, prepared, fit.divergences, left_out)
+        for summary, groups, push in zip(each, seen, fit.pushes, strict=True)
+    ]
+    return each[fit.place] | common | {"warnings": merged(warnings)}
 
 
 def numpyro_model(
@@ -146,15 +148,22 @@ def numpyro_model(
     end: float | None = None,
     forcing: bool = True,
     split_damping: bool = False,
+    onset_windows: Sequence[tuple[float, float]] = (),
 ) -> Callable[..., None]:
     """The model that `infer` samples with these options, as a NumPyro model in the units of the data.
 
     `model()` is conditioned on the ratings. `model(observed=False)` makes up ratings at the study's times. A keyword
     with the name of a site, as in `model(p_pop=Normal(2, 0.5))`, replaces that site's prior.
+
+    It has one push or, given `onset_windows`, one that begins in each. Those that `infer` chose are the `onset_window`
+    of each of its summary's `pushes`.
     """
-    prepared, _, prior = set_up(
-        study, measure, priors, Structure(width, onset, end, bool(forcing), bool(split_damping))
-    )
+    structure = Structure(width, onset, end, bool(forcing), bool(split_damping))
+    prepared, chosen, prior = set_up(study, measure, priors, structure)
+    if len(onset_windows):
+        windows = checked_windows(onset_windows, prepared, chosen, prior)
+        seen, _ = look(prepared, prior, max(MOST_PUSHES, len(windows)))
+        prior = build_prior(prepared, chosen, structure, windows, seen.largest_item_sd)
     return functools.partial(definition.model, Setting(prepared, prior))
 
 

@@ -41,6 +41,17 @@ def estimates(summary: Summary) -> list[Row]:
     """A name, a median and an interval a row. A row with only a name heads those below it."""
     if summary["verdict"] != "forcing":
         return []
+    if several := summary.several():
+        return [row for number, x in enumerate(several, 1) for row in _of_push(number, _estimates(x))]
+    return _estimates(summary)
+
+
+def _of_push(number: int, rows: list[Row]) -> list[Row]:
+    named = [(name if median else f"Push {number}: {name}", median, interval) for name, median, interval in rows]
+    return [(f"Push {number}", "", "")] * bool(rows[0][1]) + named
+
+
+def _estimates(summary: Summary) -> list[Row]:
     rows: list[Row] = []
     for index, reading in enumerate(summary.rivals(), 1):
         rows += [(f"Reading {index} (probability {probability(reading['probability'])})", "", "")]

@@ -12,8 +12,9 @@ from inference.plots.checks import PARETO_K_LIMIT
 from inference.plots.common import forest_height, variables_in
 from inference.plots.everyone import everyone_size
 from inference.plots.overview import overview_size
+from inference.plots.strip import has_heap
 from inference.results.alignment import people_to_align
-from inference.results.comparisons import effects, verdict_in
+from inference.results.comparisons import effects, verdict_on_any_push
 from inference.results.course import shares_times
 from inference.results.result import curves_of
 from inference.results.summary import Summary
@@ -94,8 +95,8 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
         f"A row a person{' and condition' * (summary.counted == 'series')}"
         f"{', the most probably forced first' * converged}. Blue is lower than their mean over the first quarter of "
         "their reports, and red is higher. Grey is a time with no report near it."
-        + " A black mark is the estimated onset of a person who was probably forced."
-        * bool(people_to_align(result)),
+        + " A black mark is the estimated onset of a person who was probably forced." * bool(people_to_align(result))
+        + " A dashed line is the onset of a push, and the order is that of the strongest." * bool(summary.several()),
     )
     add(
         "population",
@@ -184,13 +185,18 @@ def _overview_caption(result: Result, summary: Summary) -> str:
     told[0] += "." if shares_times(curves.time, curves.owner) else ", in stretches of time with equally many reports."
     if summary["verdict"] != "not converged":
         told.append("The solid line is the fitted mean, with its 95% credible band.")
-    if any(verdict_in(summary, name) == "forcing" for name in summary.get("conditions", [None])):
+    if any(verdict_on_any_push(summary, name) == "forcing" for name in summary.get("conditions", [None])):
         told.append("The dashed line is the course that it would have taken without the forcing.")
         words = {"m": "the average onset", "n": "the typical end"} if may_differ(summary) else _WORDS
         if times := [words[name] for name in "mn" if name not in summary["known"]]:
-            told.append(f"Beneath is the posterior of {' and of '.join(times)}, as far as it lies within the study.")
-        if may_differ(summary):
+            each = " of each push" * bool(summary.several())
+            told.append(
+                f"Beneath is the posterior of {' and of '.join(times)}{each}, as far as it lies within the study."
+            )
+        if any(map(has_heap, summary.several() or [summary])):
             told.append("The light blue hill shows how people's own onsets are spread.")
+    elif summary.get("both_ways"):
+        told.append("Beneath is the posterior of the time at which people jumped both ways.")
     if people_to_align(result):
         told.append(
             f"Aligned: the ratings of people with a probability of forcing above {LIKELY:.0%}, less their own course "

@@ -1,5 +1,7 @@
 """The results paragraph, to paste into a paper."""
 
+from typing import Any
+
 import numpy as np
 
 from eoc_cli.pages import apa
@@ -18,12 +20,21 @@ def participants(result: Result) -> int:
 
 def paragraph(result: Result, movement: Movement) -> str:
     """As HTML. It says of a result that converged what the answer says, in the past tense."""
-    curves, summary = curves_of(result), result.summary()
-    text = render(
+    several = (summary := result.summary()).several()
+    parts = [
+        _part(result, movement, s=x, number=number, first=number <= 1, last=number == len(several))
+        for number, x in list(enumerate(several, 1)) or [(0, summary)]
+    ]
+    return " ".join(" ".join(parts).split())
+
+
+def _part(result: Result, movement: Movement, **push: Any) -> str:
+    """Of one push. A single one has the `number` 0."""
+    return render(
         "results_paragraph.html",
-        s=summary,
+        **push,
         simulated=result.study.reading.get("simulated"),
-        ratings=len(curves.value),
+        ratings=len(curves_of(result).value),
         participants=participants(result),
         movement=movement,
         apa=apa,
@@ -32,4 +43,3 @@ def paragraph(result: Result, movement: Movement) -> str:
         timing=timing,
         wording=wording,
     )
-    return " ".join(text.split())

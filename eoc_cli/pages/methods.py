@@ -41,7 +41,8 @@ REFERENCES = {
 def write(run: Run) -> dict[str, Any]:
     """The paragraphs as `html`, and their `references`."""
     summaries = [result.summary() | result.provenance["sampling"] for result in run.posteriors.values()]
-    weighed = [each for summary in summaries for each in (summary, *summary.get("conditions", {}).values())]
+    pushes = [each for summary in summaries for each in (summary, *summary.get("pushes", ()))]
+    weighed = [each for push in pushes for each in (push, *push.get("conditions", {}).values())]
     html = render(
         "methods.html",
         run=run,
@@ -52,6 +53,7 @@ def write(run: Run) -> dict[str, Any]:
         with_kick=any(
             int(x.provenance["versions"].get("model", 0)) >= _FIRST_WITH_KICK for x in run.posteriors.values()
         ),
+        searched=max((x.provenance["sampling"].get("pushes_sought", 0) for x in run.posteriors.values()), default=0),
         methods={each.get("bayes_factor_method") for each in weighed},
         bounded=any(each.get("bayes_factor_is_lower_bound") for each in weighed),
         freedom=DEGREES_OF_FREEDOM,

@@ -16,7 +16,7 @@ from eoc_jax.study import labels
 from inference import Result
 from inference.plots.participants import finding, onset_heights
 from inference.results import swing
-from inference.results.comparisons import verdict_in
+from inference.results.comparisons import verdict_in, verdict_on_any_push
 from inference.results.result import curves_of
 from inference.results.summary import Summary
 from inference.results.tables import UNSEEN
@@ -143,14 +143,24 @@ def _established(row: Row, summary: Summary) -> bool:
     """Whether the model saw this series, and found forcing in its condition."""
     if summary["verdict"] != "forcing" or np.isnan(row["prob_forced"]):
         return False
-    return verdict_in(summary, row["condition"] if "conditions" in summary else None) == "forcing"
+    return verdict_on_any_push(summary, row["condition"] if "conditions" in summary else None) == "forcing"
 
 
 def _findings(row: Row, summary: Summary) -> dict[str, Number]:
     """A strength and a time are given only for a person who was more likely forced than not."""
-    if summary["verdict"] != "forcing":
-        return {}
-    told = _established(row, summary) and row["status"] != UNSEEN
+    if several := summary.several():
+        cells: dict[str, Number] = {}
+        for number, push in enumerate(several, 1):
+            own = row | {name.removesuffix(f"_{number}"): x for name, x in row.items() if name.endswith(f"_{number}")}
+            first_two = list(_of_push(own, push).items())[:2]
+            cells |= {f"Push {number}: {heading[0].lower()}{heading[1:]}": x for heading, x in first_two}
+        return cells
+    return _of_push(row, summary) if summary["verdict"] == "forcing" else {}
+
+
+def _of_push(row: Row, summary: Summary) -> dict[str, Number]:
+    is_forced = verdict_in(summary, row["condition"] if "conditions" in summary else None) == "forcing"
+    told = _established(row, summary) and is_forced and row["status"] != UNSEEN
     cells = {"Probability of forcing": Number(row["prob_forced"], percent(row["prob_forced"])) if told else Number()}
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
     columns = {"p": "Drop, p (points)", "kick": "Kick (points)", "m": f"Onset, m{unit}", "n": "Still on at the end"}

@@ -43,6 +43,8 @@ def build(result: Result) -> dict[str, Table]:
         if "conditions" in summary:
             tables |= {"conditions": _conditions(summary), "differences": _differences(summary)}
         tables |= {"kinds": _kinds(summary), "covariates": _covariates(summary)}
+        if several := summary.several():
+            tables["pushes"] = _pushes(several)
     return tables
 
 
@@ -138,6 +140,17 @@ def _rivals(summary: Summary) -> Table:
         for name, heading in headings(summary, readings[0]).items()
     ]
     return Table("The population", ["Median (95% interval)", *(f"Reading {i + 1}" for i in range(len(readings)))], rows)
+
+
+def _pushes(several: list[Summary]) -> Table:
+    """A column for each."""
+    names = {name: heading for x in several for name, heading in headings(x, x).items()}
+    rows = [["Bayes factor, given the rest", *map(bayes_factor, several)]]
+    rows += [[heading, *(_level(x, name, x) for x in several)] for name, heading in names.items()]
+    rows += [
+        [f"Verdict in {name}", *(verdict_in(x, name) for x in several)] for name in several[0].get("conditions", ())
+    ]
+    return Table("The pushes", ["Median (95% interval)", *(f"Push {i + 1}" for i in range(len(several)))], rows)
 
 
 def _conditions(summary: Summary) -> Table:

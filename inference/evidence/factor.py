@@ -16,6 +16,10 @@ class BayesFactor:
     error: float | None
     method: str
 
+    def times(self, ratio: float) -> "BayesFactor":
+        """Under a prior that changes it by this ratio."""
+        return BayesFactor(self.value * ratio, self.error and self.error * ratio, self.method)
+
     @property
     def verdict(self) -> str:
         """What it says, if the chains have converged."""

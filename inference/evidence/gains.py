@@ -96,7 +96,7 @@ def log_weights(
 def compile_for(data: Data, prior: Prior) -> None:
     """Have the program of `log_weights` ready before there are draws."""
     points = np.zeros((2 + TRIES, len(prior.centre)))
-    draws = jax.tree.map(lambda x: x[None, None], (plain_state(points[0], data), points))
+    draws = jax.tree.map(lambda x: x[None, None], (plain_state(points[0], data, len(prior.others)), points))
     over_draws(_densities, draws, np.ones((len(points), prior.conditions)), data, prior, batch=_BATCH)
 
 

@@ -9,14 +9,15 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import logsumexp
 
-from eoc_jax.xla import stored
+from eoc_jax.xla import compiled, stored
 from inference import arviz_compat
-from inference.evidence.factor import BayesFactor
+from inference.evidence.factor import LARGEST, BayesFactor
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling.cases import either
 from inference.sampling.state import Reading
 from inference.sampling.sweep import Draw
+from inference.sampling.workers import over_draws
 
 METHOD = "Savage-Dickey"
 _LARGEST_ERROR = 0.15
@@ -56,6 +57,17 @@ def terms_of(draw: Draw, data: Data, prior: Prior) -> Terms:
         return Terms(*(-jax.nn.logsumexp(_LOG_WEIGHTS + x @ (data.real * asked[data.condition])) for x in parts))
 
     return jax.vmap(along)(jnp.asarray(questions(prior)))
+
+
+def at_most(draws: Draw, data: Data, prior: Prior) -> float:
+    """Roughly, the factor for anyone's forcing. A short run misses the largest terms, and so tends to overstate it."""
+    log_term = over_draws(_terms, draws, data, prior, batch=100).log_term[..., 0].astype(float)
+    return math.exp(min(math.log(log_term.size) - logsumexp(log_term), math.log(LARGEST)))
+
+
+@compiled
+def _terms(draws: Draw, data: Data, prior: Prior) -> Terms:
+    return jax.lax.map(lambda x: terms_of(x, data, prior), draws)
 
 
 def estimate(terms: Terms, effective_draws: float) -> BayesFactor:

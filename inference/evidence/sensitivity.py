@@ -1,7 +1,6 @@
 """What the Bayes factor would be under other priors, found by reweighting the draws."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
@@ -36,7 +35,7 @@ def under_other_priors(
                 log_weight
             )
         ratio = 1.0 if name in prior.fixed else math.exp(change)
-        result[description] = replace(found, value=found.value * ratio, error=found.error and found.error * ratio)
+        result[description] = found.times(ratio)
     return result
 
 

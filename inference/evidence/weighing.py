@@ -43,8 +43,12 @@ def weigh(
     prior: Prior,
     rng: np.random.Generator,
     progress: Progress,
+    share: float = 1.0,
 ) -> Evidence:
-    """Once, after sampling has stopped. `sweeps` gives chains that are tuned to the posterior, if they are needed."""
+    """Once, after sampling has stopped. `sweeps` gives chains that are tuned to the posterior, if they are needed.
+
+    `share` is that of all possible onsets which the prior's window holds. The data chose it, so the factor pays for it.
+    """
     states, sweeps, found = run.draws.state, functools.cache(sweeps), []
     for number, asked in enumerate(savage_dickey.questions(prior)):
         own = Terms(*(x[..., number] for x in terms))
@@ -52,9 +56,9 @@ def weigh(
         factor, unforced, log_weight = savage_dickey.estimate(own, draws), states.population, own.log_term
         if factor.error is None and run.convergence.reached:
             progress(_STAGE, 0, 0)
-            factor, unforced = against_unforced(states, asked, sweeps(), data, prior, rng, progress)
+            factor, unforced = against_unforced(states, asked, sweeps(), data, prior, rng, progress, share)
             log_weight = np.zeros(unforced.shape[:2])
-        found.append((factor, unforced, log_weight))
+        found.append((factor.times(share), unforced, log_weight))
     (factor, unforced, log_weight), *conditions = found
     # A bound that is rescaled says nothing of the verdict under another prior.
     others = {} if factor.error is None else under_other_priors(factor, states.population, unforced, log_weight, prior)
@@ -69,13 +73,14 @@ def against_unforced(
     prior: Prior,
     rng: np.random.Generator,
     progress: Progress,
+    share: float = 1.0,
 ) -> tuple[BayesFactor, gains.Points]:
     """Sample the model in which these conditions are not forced. Also returns its draws of the population."""
     models = TwoModels(states, asked, sampler, data, prior, rng)
     bound, estimate = models.first_bound(), None
     annealed: list[gains.Weights] = []
     for rounds in range(_MOST_ROUNDS):
-        if _is_enough(estimate or bound, rounds):
+        if _is_enough((estimate or bound).times(share), rounds):
             break
         progress(_STAGE, 0, 0)  # A chance for the caller to stop.
         estimate = models.bridged() or estimate

@@ -1,12 +1,14 @@
 """The prior of one study: the table's defaults, the user's ranges, and what the design fixes."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.special import ndtri
 
 from eoc_jax.errors import InputError
@@ -18,6 +20,7 @@ from inference.model.parameters import (
     IN_SPACINGS,
     PARAMETERS,
     PER_LEVEL,
+    PER_PUSH,
     SAME_PERSON,
     Parameter,
     names,
@@ -28,12 +31,13 @@ SMALLEST_P = 0.05
 CLEAR_KICK = 2.5  # Times the smallest p.
 KICK_LOST = 1.7  # A kick of `1 + 1.7 damping` peaks within 4% of 1, up to a damping ratio of 2.
 WIDEST_SPREAD = 0.3  # Times that lie anywhere in the study, all equally likely, have a standard deviation of 0.29.
+BRIEFEST = 0.7  # In spacings, the least duration of a push that has a window of its own.
 LOWEST_FLOOR = 0.003
 FLOOR_SHARE = 0.6
 
 _Z95 = float(ndtri(0.975))
 _SAME_TIMES = 0.15  # In spacings, the standard deviation between people of the time of one report.
-_NO_BOUND = -10.0
+_NO_BOUND, _OUT_OF_REACH = -10.0, 100.0
 _NOTHING = -30.0  # The logarithm of a spread that is absent.
 
 
@@ -55,6 +59,10 @@ OWN_TIMES = Freedom(0.18, 1.6, 1.0, {})
 # At the same times, a bump, a slow swing and own times are free terms for whatever the curve misses. Real ratings fit
 # them in several ways that mean nothing, and the chains do not settle.
 SAME_TIMES = Freedom(0.4, 0.35, 2 / 3, {"onset_sd": (-4.2, 2.0), "end_sd": (math.log(0.08 / WIDEST_SPREAD), 0.5)})
+
+
+# Each of several pushes pays for being large and widespread, where large items would pay once for all of them.
+_IN_WINDOWS: dict[str, Range] = {"p_pop": (0.0, 0.28), "prevalence": (0.2, 1.0)}
 
 
 class Structure(NamedTuple):
@@ -82,6 +90,7 @@ class Prior:
         layout: The name of each entry. `p_pop` runs over the kinds of forcing, and within each over the conditions.
         fixed: The parameters with a spread of 0.
         smooth: Whether the forcing is switched by a sigmoid.
+        others: The same for each further push, in cyclic order of onset. Only their `per_push` entries count.
     """
 
     centre: Float[Any, " population"]
@@ -93,6 +102,7 @@ class Prior:
     layout: tuple[str, ...] = field(metadata={"static": True})
     fixed: frozenset[str] = field(metadata={"static": True})
     smooth: bool = field(metadata={"static": True})
+    others: tuple["Prior", ...] = ()
 
     @property
     def conditions(self) -> int:
@@ -109,6 +119,21 @@ class Prior:
         """Those of `m` and `n` that are given, not estimated."""
         return {name for name, row in (("m", "m_pop"), ("n", "duration_pop")) if row in self.fixed}
 
+    @property
+    def per_push(self) -> Bool[np.ndarray, " population"]:
+        """The entries that each push has for itself."""
+        return np.isin(self.layout, PER_PUSH)
+
+    def turned(self) -> "Prior":
+        """The same, seen from the next push."""
+        (first, *rest), own = self.others, self.per_push
+        centre, spread = (own * getattr(first, x) + ~own * getattr(self, x) for x in ("centre", "spread"))
+        return replace(first, centre=centre, spread=spread, others=(*rest, replace(self, others=())))
+
+    def each_push(self) -> list["Prior"]:
+        """The same, seen from each push in turn."""
+        return list(itertools.accumulate(self.others, lambda prior, _: prior.turned(), initial=self))
+
     def index(self, *wanted: str) -> np.ndarray:
         """Where these parameters stand in the vector."""
         return np.array([entry for entry, name in enumerate(self.layout) if name in wanted], np.int32)
@@ -123,11 +148,25 @@ class Prior:
         return replace(self, centre=self.centre + held * point, spread=self.spread - held)
 
 
-def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Prior:
-    """Combine the defaults, the user's priors and the study's design."""
+def build_prior(
+    prepared: Prepared,
+    priors: Priors,
+    structure: Structure,
+    windows: Sequence[Range] = (),
+    largest_item_sd: float = math.inf,
+) -> Prior:
+    """Combine the defaults, the user's priors and the study's design.
+
+    With `windows` of onsets, in unit time, there is a push in each, and the prior is seen from the first. Items of any
+    size could stand in for several brief pushes, so `largest_item_sd` may bound them.
+    """
     _check(structure, priors, prepared)
     limits, fixed = _limits(prepared, priors, structure), _fixed(prepared, priors, structure)
-    spreads = _freedom(prepared.data, limits.spacing).spreads
+    spreads = _freedom(prepared.data, limits.spacing).spreads | (_IN_WINDOWS if windows else {})
+    if windows:
+        limits = limits._replace(
+            shortest=BRIEFEST * limits.spacing, largest_item_sd=np.minimum(largest_item_sd, _OUT_OF_REACH)
+        )
 
     def normal(row: Parameter) -> Range:
         if row.name in fixed:
@@ -136,8 +175,8 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
             return _from_user(
                 row, np.array(ends) * (prepared.dose if row.name in PER_LEVEL else 1), prepared.units, limits
             )
-        if firmer := spreads.get(row.name):
-            return firmer[0] + math.log(limits.spacing) * (row.name == "end_sd"), firmer[1]
+        if other := spreads.get(row.name):
+            return other[0] + math.log(limits.spacing) * (row.name == "end_sd"), other[1]
         return float(row.centre) + math.log(limits.spacing) * (row.name in IN_SPACINGS), float(row.spread)
 
     conditions = max(len(prepared.conditions), 1)
@@ -154,7 +193,12 @@ def build_prior(prepared: Prepared, priors: Priors, structure: Structure) -> Pri
     centre, spread = np.array([normal(PARAMETERS[name]) for name in layout]).T
     allowed = np.full(conditions, float(structure.forcing))
     precision, smooth = np.linalg.inv(correlation), structure.width != 0
-    return Prior(centre, spread, precision, limits, allowed, np.ones(conditions), layout, frozenset(fixed), smooth)
+    each = [limits._replace(earliest=np.float64(low), latest=np.float64(high)) for low, high in windows] or [limits]
+    first, *others = (
+        Prior(centre, spread, precision, x, allowed, np.ones(conditions), layout, frozenset(fixed), smooth)
+        for x in each
+    )
+    return replace(first, others=tuple(others))
 
 
 def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
@@ -180,6 +224,7 @@ def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
         max(WIDEST_SPREAD, 2 * units.to_unit(priors.onset_sd[1], "duration") if priors.onset_sd else 0.0),
         _lowest_probit(prepared, priors),
         _floor(prepared, priors),
+        _OUT_OF_REACH,
     )
     return Limits(*map(np.float64, limits))
 

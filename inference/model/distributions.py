@@ -48,7 +48,7 @@ class Choice(dist.Distribution):
 
 
 class Hidden(NamedTuple):
-    """A draw of what `Ratings` sums over, and for each person what being forced adds to their log probability."""
+    """A draw of what `Ratings` sums over, and what being forced adds to each log probability. All of the first push."""
 
     forced: Bool[Array, " people"]
     shift_at: Int[Array, " people"]
@@ -61,9 +61,9 @@ class Hidden(NamedTuple):
 class Ratings(dist.Distribution):
     """Each rating is its person's course, their shift once they have made it, and noise, as reported.
 
-    `course` holds everyone's if unforced and if forced, and `forced` the probability of each. `shift_at` holds that of
-    no shift, and of a shift just before each later slot. Where these are not all 0 or 1, a rating's probability is
-    given that person's earlier ones, so that their product is exact.
+    `course` holds everyone's in each case, whose bits say which pushes force them, and `forced` the probability of
+    each. `shift_at` holds that of no shift, and of a shift just before each later slot. Where these are not all 0 or 1,
+    a rating's probability is given that person's earlier ones, so that their product is exact.
     """
 
     arg_constraints: dict = {}  # noqa: RUF012
@@ -73,8 +73,8 @@ class Ratings(dist.Distribution):
 
     def __init__(
         self,
-        course: Float[Array, "2 slots people"],
-        forced: Float[Array, "2 people"],
+        course: Float[Array, "cases slots people"],
+        forced: Float[Array, "cases people"],
         shift: Float[Array, " people"],
         shift_at: Float[Array, "slots people"],
         noise: Float[Array, " people"],
@@ -110,11 +110,12 @@ class Ratings(dist.Distribution):
         keys, (level, shifted, before) = jax.random.split(key, 5), self._running(value)
         cases = (before + shifted[:, -1:]).at[:, 0].set(_log(self.shift_at[0]) + level[:, -1])
         each = jax.nn.logsumexp(cases, axis=1)
-        prob_forced = jax.nn.softmax(each + _log(self.forced), axis=0)[1]
-        forced = jax.random.uniform(keys[0], prob_forced.shape) < prob_forced
-        shift_at = jax.random.categorical(keys[1], jnp.where(forced, cases[1], cases[0]), axis=0)
+        odds = each + _log(self.forced)
+        case = jax.random.categorical(keys[0], odds, axis=0)
+        shift_at = jax.random.categorical(keys[1], jnp.take_along_axis(cases, case[None, None], 0)[0], axis=0)
+        forced, prob_forced = case % 2 > 0, jax.nn.softmax(odds, axis=0)[1::2].sum(0)
 
-        mean = self._mean(forced, shift_at)
+        mean = self._mean(case, shift_at)
         low, high, scale = self._standard_bounds(value, mean)
         rank = jax.random.uniform(keys[2], value.shape, minval=noise_cdf(low), maxval=noise_cdf(high))
 
@@ -128,10 +129,10 @@ class Ratings(dist.Distribution):
         wildness = wildness_given(error, chi_squared, jax.random.uniform(keys[4], value.shape))
         return Hidden(forced, shift_at, mean + scale * error, wildness, each[1] - each[0], prob_forced)
 
-    def _mean(self, forced: Array, shift_at: Array) -> Array:
+    def _mean(self, case: Array, shift_at: Array) -> Array:
         slot, person = self.cells
         shifted = (shift_at[..., person] > 0) & (slot >= shift_at[..., person])
-        course = jnp.where(forced[..., person] > 0, self.course[1][self.cells], self.course[0][self.cells])
+        course = self.course[case[..., person], slot, person]
         return course + shifted * self.shift[person]
 
     def _running(self, value: Array) -> tuple[Array, Array, Array]:

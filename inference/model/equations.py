@@ -1,6 +1,6 @@
 """The model's equations, which the NumPyro model and the sampler share. All hold in any units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -144,6 +144,14 @@ def stirred(chance: Scalar, onset: Values, time: Grid, span: Scalar) -> Grid:
     return jnp.where((before <= onset) & (onset < time), chance, 0.0)
 
 
+def stir_shares(chances: Sequence[Scalar]) -> Sequence[Scalar]:
+    """A person shifts once, so the stirs of several pushes compete. Each keeps its odds against no stir."""
+    if len(chances) == 1:
+        return chances
+    odds = [x / jnp.maximum(1 - x, 1e-6) for x in chances]
+    return [x / (1 + sum(odds)) for x in odds]
+
+
 def shift_odds(chance: Scalar, later: Bool[Any, "slots people"], stirred: Grid) -> Grid:
     """The chance of no own shift, in the first slot, and of one just before each of a person's later reports."""
     first = jnp.arange(len(later))[:, None] == 0
@@ -156,7 +164,9 @@ def stretch(*variances: Values) -> Values:
     return jnp.sqrt(1 + sum(variances))
 
 
-def weighted(weights: Mapping[str, Values] | Float[Array, "terms ..."], terms: Mapping[str, Values] | list) -> Values:
+def weighted(
+    weights: Mapping[str, Values] | Sequence[Values] | Float[Array, "terms ..."], terms: Mapping[str, Values] | list
+) -> Values:
     """The sum of terms times their weights, matched by name or by position."""
     keys: list[Any] = list(terms if isinstance(terms, Mapping) else range(len(terms)))
     first, *others = (weights[key] * terms[key] for key in keys)

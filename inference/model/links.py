@@ -40,6 +40,7 @@ class Limits(NamedTuple):
         widest_spread: The largest standard deviation of onsets, and of durations.
         lowest_probit: Of the prevalence. It is that of one person.
         floor: The least standard deviation of report noise.
+        largest_item_sd: The bound of `item_sd`. With one push it is out of reach.
     """
 
     spacing: Scalar
@@ -57,6 +58,7 @@ class Limits(NamedTuple):
     widest_spread: Scalar
     lowest_probit: Scalar
     floor: Scalar
+    largest_item_sd: Scalar
 
     def beside(self, height: Values) -> "Limits":
         """The limits of a typical drop that comes with a swing so high. One that swings needs no drop to be seen."""
@@ -201,6 +203,13 @@ def lasting(limits: Limits) -> Transform:
 def scattered(limits: Limits) -> Transform:
     """A spread of times, from one instant to times that have nothing in common."""
     return _between(0.0, limits.widest_spread)
+
+
+def bounded(limits: Limits) -> Transform:
+    """Log-normal, but bent to stay below the largest size of the items."""
+    most = limits.largest_item_sd
+    scale = AffineTransform(0.0, most, domain=constraints.unit_interval)
+    return ComposeTransform([AffineTransform(-jnp.log(most), 1.0), SigmoidTransform(), scale])
 
 
 def one_way(_: Limits) -> Transform:

@@ -9,6 +9,7 @@ from numpyro.distributions.transforms import Transform
 from eoc_jax.units import Dimension
 from inference.model.links import (
     Limits,
+    bounded,
     in_window,
     lasting,
     observable_period,
@@ -102,7 +103,7 @@ HABITS = [Parameter(*row) for row in (  # type: ignore[arg-type]
     ("shift_chance", "population", share, -0.3, 0.6, None, "chance that a person makes a shift of their own"),
     ("shift_size", "population", positive, log(0.2), 0.35, "points", "standard deviation of an own shift"),
     ("stir_chance", "population", share, -5.0, 3.0, None, "chance of an own shift, up or down, at the typical onset"),
-    ("item_sd", "population", positive, log(0.01), 1.0, "points", "standard deviation of the items' effects"),
+    ("item_sd", "population", bounded, log(0.01), 1.0, "points", "standard deviation of the items' effects"),
     ("course_sd", "population", positive, log(0.012), 0.9, "points", "amplitude of the shared course"),
     ("group_drift", "population", positive, log(0.025), 1.0, "points",
      "amplitude of the slowest wave of a group's shared drift"),
@@ -136,6 +137,11 @@ TIED_BY = {
     "damping": "same_dynamics",
     "p": "same_p",
 }
+# What each of several pushes has for itself. A person's relaxation, period and damping hold for all.
+PER_PUSH = (
+    *(row.name for row in FORCING if row.name not in ("width", "damping_contrast")),
+    *("stir_chance", "same_p", "person_chance_sd"),
+)
 # With a schedule, these are for a level of 1.
 PER_LEVEL = (
     *("p", "p_pop", "p_sd", "p_effect", "p_condition", "p_kind", "p_own_kind"),

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -59,22 +59,22 @@ class Setting:
 
 
 class Sites:
-    """Samples the sites of one run of the model."""
+    """Samples the sites of one run of the model, as the push with this `prior` sees them."""
 
-    def __init__(self, study: Setting, replaced: Mapping[str, Distribution]) -> None:
+    def __init__(self, study: Setting, replaced: Mapping[str, Distribution], prior: Prior) -> None:
         if unknown := sorted(replaced.keys() - PARAMETERS.keys() - ROWS.keys()):
             raise InputError(f"The model has no site {unknown[0]!r}. numpyro.render_model shows those that it has.")
-        self._units, self._prior, self._replaced = study.units, study.prior, replaced
+        self._units, self._prior, self._replaced = study.units, prior, replaced
         self._study = study
         self._ties: dict[str, tuple[Values, Values]] = {}
 
-    def tie_persons(self) -> Values:
-        """Sample what each person's series have in common, for later sites. Returns that of their chance."""
-        degrees = {name: self(name) for name in dict.fromkeys(TIED_BY.values())}
+    def tie_persons(self, tied: Sequence[str], *also: str) -> dict[str, Values]:
+        """Sample what each person's series have in common of these, for later sites, and return it for each series."""
+        degrees = {name: self(name) for name in dict.fromkeys(TIED_BY[x] for x in tied)}
         with numpyro.plate("person", self._study.persons):
-            common = {x: numpyro.sample(f"person_{x}", Normal())[self._study.person] for x in (*TIED_BY, "chance")}
-        self._ties = {name: (degrees[degree], common[name]) for name, degree in TIED_BY.items()}
-        return common["chance"]
+            common = {x: numpyro.sample(f"person_{x}", Normal())[self._study.person] for x in (*tied, *also)}
+        self._ties = {name: (degrees[TIED_BY[name]], common[name]) for name in tied}
+        return common
 
     def __call__(
         self,

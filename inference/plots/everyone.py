@@ -16,6 +16,7 @@ from inference.results.result import Result, curves_of
 
 _MOST_NAMES = 40
 _COLUMNS = 240
+_GAP = 0.2  # Between the bars of two pushes, over their length.
 _BASELINE = 0.25  # The share of a person's reports, from the first on, that sets their zero.
 _MAP, _BARS = 0.84, (0.88, 0.12)  # Shares of the width: of the map, and where the bars start and how long they get.
 
@@ -25,6 +26,7 @@ def plot_everyone(result: Result, *, ax: Axes | None = None) -> Axes:
 
     Within each condition the most probably forced come first, and bars give that probability. A run that did not
     converge keeps the study's order. Where people were forced at their own times, a mark is at each one's onset.
+    Several pushes each have a numbered line at their onset, and bars of their own.
     """
     summary, curves, study = result.summary(), curves_of(result), result.study
     table = result.to_frame().assign(label=labels(study.series)).iloc[curves.rows].reset_index(drop=True)
@@ -33,6 +35,7 @@ def plot_everyone(result: Result, *, ax: Axes | None = None) -> Axes:
     table = table.sort_values(
         ["block", "prob_forced"][: 1 + judged], ascending=[True, False][: 1 + judged], kind="stable"
     )
+    several = summary.several()
     ax, (start, stop), people = axes(ax, size=everyone_size(len(table))), _span(curves), len(table)
 
     centres = start + (stop - start) * (np.arange(_COLUMNS) + 0.5) / _COLUMNS
@@ -59,9 +62,15 @@ def plot_everyone(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.spines["bottom"].set_bounds(start, stop)
     _name_rows(ax, table, summary.counted)
     if judged:
-        _add_bars(ax, table["prob_forced"].to_numpy(), summary["verdict"] == "forcing")
+        names = [f"prob_forced_{number}" for number, _ in enumerate(several, 1)] or ["prob_forced"]
+        _add_bars(ax, table[names].to_numpy().T, summary["verdict"] == "forcing")
+    for number, push in enumerate(several, 1):
+        ax.axvline(push["m"]["median"], color=INK, linewidth=0.7, linestyle="--")
+        ax.annotate(
+            str(number), (push["m"]["median"], 0), (0, 1), textcoords="offset points", ha="center", size="small"
+        )
 
-    key = axes(ax.inset_axes((0, 1.02, 0.6, 0.025)))
+    key = axes(ax.inset_axes((0, 1.05 if several else 1.02, 0.6, 0.025)))
     bar = ax.figure.colorbar(image, key, orientation="horizontal", ticklocation="top", ticks=MaxNLocator(4))
     bar.outline.set_visible(False)  # type: ignore[operator]
     key.tick_params(labelsize="small", length=2, pad=1)
@@ -108,14 +117,17 @@ def _name_rows(ax: Axes, table: pd.DataFrame, counted: str) -> None:
         ax.set(yticks=[], ylabel=f"{len(table)} {counted}")
 
 
-def _add_bars(ax: Axes, probability: Float[np.ndarray, " people"], established: bool) -> None:
-    (left, length), across, people = _BARS, ax.get_yaxis_transform(), len(probability)
-    ax.fill_betweenx((0, people), left, left + length, color="#eeeeee", linewidth=0, transform=across)
-    tips = left + length * np.append(probability, probability[-1])
-    colour = "#444444" if established else GREY
-    ax.fill_betweenx(np.arange(people + 1), left, tips, step="post", color=colour, linewidth=0, transform=across)
+def _add_bars(ax: Axes, probabilities: Float[np.ndarray, "pushes people"], established: bool) -> None:
+    (left, length), across, (count, people) = _BARS, ax.get_yaxis_transform(), probabilities.shape
+    each, colour = length / (count + _GAP * (count - 1)), "#444444" if established else GREY
+    starts = left + each * (1 + _GAP) * np.arange(count)
+    for start, probability in zip(starts, probabilities, strict=True):
+        ax.fill_betweenx((0, people), start, start + each, color="#eeeeee", linewidth=0, transform=across)
+        tips = start + each * np.append(probability, probability[-1])
+        ax.fill_betweenx(np.arange(people + 1), start, tips, step="post", color=colour, linewidth=0, transform=across)
     below = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", "fontsize": "small"}
-    ax.annotate("0", (left, 0), (0, -4), ha="center", **below)  # type: ignore[arg-type]
-    ax.annotate("1", (left + length, 0), (0, -4), ha="right", **below)  # type: ignore[arg-type]
-    heading = "Probability\nof forcing" + ",\nif there is any" * (not established)
+    marks = [(str(number), x + each / 2, "center") for number, x in enumerate(starts, 1)]
+    for text, place, side in marks if count > 1 else [("0", left, "center"), ("1", left + length, "right")]:
+        ax.annotate(text, (place, 0), (0, -4), ha=side, **below)  # type: ignore[arg-type]
+    heading = f"Probability\nof {'each push' if count > 1 else 'forcing'}" + ",\nif there is any" * (not established)
     ax.text(1, 1.015, heading, transform=ax.transAxes, ha="right", fontsize="small")

@@ -12,12 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from eoc_jax.plots import FORCED, INK, UNFORCED, axes, literal, with_unit
 from inference.plots.aligned import draw_aligned
 from inference.plots.common import SMALL, TEXT, draw_people, joined, limits, shortened
-from inference.plots.strip import STRIP, draw_onsets, draw_schedule, draw_times
+from inference.plots.strip import STRIP, draw_onsets, draw_schedule, draw_times, has_heap
 from inference.results.alignment import people_to_align
-from inference.results.comparisons import verdict_in
+from inference.results.comparisons import verdict_in, verdict_on_any_push
 from inference.results.course import Means, fitted_means, observed_means
-from inference.results.result import Result, curves_of
-from inference.results.timing import may_differ
+from inference.results.result import Result, curves_of, pushes_of
 
 COLUMN = 3.4  # Inches: one column of a journal.
 
@@ -26,7 +25,7 @@ def plot_overview(result: Result, *, ax: Axes | None = None) -> Axes:
     """Everyone's ratings, their mean with its 95% interval, and the fitted mean with its 95% band.
 
     Where the verdict is `forcing`, a dashed line is the course without the forcing, and the posteriors of the
-    typical onset and end lie beneath. A schedule, or times that were given, lie there under any verdict.
+    typical onset and end of each push lie beneath. A schedule, or times that were given, lie there under any verdict.
     With conditions, the place of `ax` is divided into a panel for each, and `ax` is the first. Where people were
     forced at their own times, a further panel for each forced condition aligns them on their estimated onsets.
     """
@@ -40,16 +39,17 @@ def plot_overview(result: Result, *, ax: Axes | None = None) -> Axes:
         chosen = np.ones(len(curves.time), bool)
         if condition is not None:
             chosen = (study.series["condition"].to_numpy()[curves.rows] == condition)[curves.owner]
-        means, verdict = observed_means(curves, chosen), verdict_in(summary, condition)
+        means, verdict = observed_means(curves, chosen), verdict_on_any_push(summary, condition)
         keys |= _draw_ratings(panel, result, chosen, means)
         if verdict != "not converged":
             keys |= _draw_fit(panel, result, means, verdict == "forcing")
         if study.schedule is not None:
             keys |= draw_schedule(panel, result, chosen, means)
         else:
-            keys |= draw_times(panel, result, summary, condition)
-            if verdict == "forcing" and may_differ(summary):
-                keys |= draw_onsets(panel, result, np.unique(curves.owner[chosen]))
+            for push in pushes_of(result):
+                keys |= draw_times(panel, push, own := push.summary(), condition)
+                if verdict_in(own, condition) == "forcing" and has_heap(own):
+                    keys |= draw_onsets(panel, push, np.unique(curves.owner[chosen]))
         if condition is not None:
             heading = joined(shortened(condition, 30), verdict * ("verdict" in summary["conditions"][condition]))
             panel.set_title(literal(heading), loc="left", fontsize=TEXT, pad=3)

@@ -1,5 +1,6 @@
 """Figures of one participant, and of everyone side by side."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,7 +25,7 @@ from inference.plots.common import (
     title,
     warning,
 )
-from inference.results.result import Result, group_of
+from inference.results.result import Result, group_of, pushes_of
 from inference.results.swing import swings
 from inference.results.tables import LIKELY, UNLIKELY, UNSEEN
 from inference.results.wording import percent
@@ -95,16 +96,21 @@ def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def onset_heights(result: Result, person: int, grid: Float[np.ndarray, " grid"]) -> Float[np.ndarray, " grid"]:
-    """The posterior of the onset of the posterior's `person`-th participant, its peak their probability of forcing."""
-    onset, chance = (draws(result, name)[:, person] for name in ("m", "prob_forced"))
-    heights = density(onset, grid, chance)
-    return heights / (heights.max() or 1.0) * chance.mean()
+    """The posterior of each onset of the posterior's `person`-th participant, its peak their probability of forcing."""
+    total = np.zeros(len(grid))
+    for push in pushes_of(result):
+        onset, chance = (draws(push, name)[:, person] for name in ("m", "prob_forced"))
+        heights = density(onset, grid, chance)
+        total = np.maximum(total, heights / (heights.max() or 1.0) * chance.mean())
+    return total
 
 
 def finding(row: pd.Series | Mapping[str, Any], verdict: str) -> str:
     """A row of `Result.to_frame` in a few words."""
     if np.isnan(row["prob_forced"]) or row["status"] in (UNSEEN, "not converged"):
         return row["status"]
+    if each := [percent(row[name]) for name in row.keys() if re.fullmatch(r"prob_forced_\d", name)]:  # noqa: SIM118
+        return f"probability of each push: {', '.join(each)}"
     return f"probability of forcing {percent(row['prob_forced'])}" + ", if there is any" * (verdict != "forcing")
 
 

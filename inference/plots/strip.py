@@ -28,10 +28,12 @@ def draw_times(ax: Axes, result: Result, summary: Summary, condition: str | None
     time, strip = curves_of(result).time, ax.get_xaxis_transform()
     keys: dict[str, Any] = {}
     grid = np.linspace(time.min(), time.max(), 400)
-    words = ("Average onset", "Typical end") if may_differ(summary) else ("Onset", "End")
+    words = ("Average onset", "Typical end") if may_differ(summary) and not summary.several() else ("Onset", "End")
     for name, word, style, line in zip("mn", words, (_ONSET, _END), "-:", strict=True):
         if name not in summary["known"] and verdict_in(summary, condition) != "forcing":
-            continue
+            if name == "n" or all(x.get("condition") != condition for x in summary.get("both_ways", [])):
+                continue
+            word = "Jump both ways"
         x = draws(result, f"{name}_pop")
         if condition is not None:
             x = draws(result, f"{name}_condition")[:, list(summary["conditions"]).index(condition)]
@@ -47,10 +49,15 @@ def draw_times(ax: Axes, result: Result, summary: Summary, condition: str | None
             heights *= 0.9 * STRIP * within.mean() / (heights.max() or 1.0)
             shown = heights > 0.002 * heights.max()
             keys[word] = ax.fill_between(grid, heights, where=shown, transform=strip, label=word, **style)
-        if within.mean() < 0.5:
+        if within.mean() < 0.5 and not summary.several():
             text = f"Still on: {percent(1 - within.mean()).replace('above ', '> ')}"
             ax.text(1, 0.9 * STRIP, text, transform=ax.transAxes, ha="right", va="top", fontsize=SMALL - 1)
     return keys
+
+
+def has_heap(summary: Summary) -> bool:
+    """Whether people's own onsets are drawn. Several pushes leave room only for those that are known to be spread."""
+    return summary["timing"] == "own times" if summary.several() else may_differ(summary)
 
 
 def draw_onsets(ax: Axes, result: Result, people: Int[np.ndarray, " people"]) -> dict[str, Any]:

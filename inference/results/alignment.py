@@ -9,6 +9,7 @@ from inference.results.comparisons import verdict_in
 from inference.results.course import expected_ratings, report_spacing
 from inference.results.curves import quantiles
 from inference.results.result import Result, curves_of
+from inference.results.tables import LIKELY
 
 FEWEST_PEOPLE = 3
 _MOST_BINS = 60
@@ -39,7 +40,8 @@ def people_to_align(result: Result) -> dict[str | None, Int[np.ndarray, " people
         return {}
     table, found = result.to_frame().iloc[curves_of(result).rows], {}
     for condition in summary.get("conditions", [None]):
-        chosen = (table["status"] == "probably forced") & (condition is None or table["condition"] == condition)
+        chosen = (table["status"] == "probably forced") & (table["prob_forced"] > LIKELY)
+        chosen &= condition is None or table["condition"] == condition
         if verdict_in(summary, condition) == "forcing" and chosen.sum() >= FEWEST_PEOPLE:
             found[condition] = np.flatnonzero(chosen)
     return found

@@ -1,5 +1,6 @@
 """What a reader must know before relying on a summary."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from inference.results.wording import listed
 from inference.sampling.convergence import APART, ESS_FLOOR, RHAT_LIMIT
 
 FEW_PEOPLE = 10
-_MANY_STIRRED = 0.1
 
 
 def cautions(
@@ -27,19 +27,31 @@ def cautions(
     evidence: Evidence | None,
     prepared: Prepared,
     divergences: int,
+    left_out: Sequence[float] = (),
 ) -> list[dict[str, str]]:
-    """The `warnings` of a summary."""
+    """The `warnings` of a summary. `left_out` has the onsets of clear pushes, where the model was to have fewer."""
     found = {
         "convergence": _about_convergence(summary, evidence and evidence.factor, divergences)
         + _about_rivals(groups["posterior"]),
         "priors": _about_priors(summary, groups) + _about_prevalence(summary) if evidence else [],
-        "fit": _about_fit(summary, prepared) + _about_stir(groups["posterior"]),
+        "fit": _about_fit(summary, prepared) + _about_left_out(left_out),
         "data": _about_data(summary, groups["posterior"], prepared),
         "other parameters": _about_others(groups["posterior"]),
     }
     if summary["verdict"] == "not converged":
         found["priors"] = found["fit"] = found["other parameters"] = []
     return [{"about": about, "text": text} for about, texts in found.items() for text in texts]
+
+
+def merged(each: list[list[dict[str, str]]]) -> list[dict[str, str]]:
+    """Those of every push in one list. One that does not hold for all of them names its push."""
+    common = [x for x in each[0] if all(x in own for own in each)]
+    return common + [
+        x | {"text": f"Push {number}: {x['text']}"}
+        for number, own in enumerate(each, 1)
+        for x in own
+        if x not in common
+    ]
 
 
 def _about_convergence(summary: dict[str, Any], factor: BayesFactor | None, divergences: int) -> list[str]:
@@ -103,7 +115,14 @@ def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:
             texts.append(f"The data say little about the {word} ({name}): its posterior is mostly its prior.")
     earliest, latest = summary["onset_window"]
     margin = 0.06 * (latest - earliest)
-    if "m" not in summary["known"] and margin and not earliest + margin < summary["m"]["median"] < latest - margin:
+    # Several pushes divide the times between them, and one in the last report lies at the edge by its nature.
+    is_ordinary = len(summary["pushes"]) == 1 and not summary["pushes"][0]["one_report"]
+    if (
+        is_ordinary
+        and "m" not in summary["known"]
+        and margin
+        and not earliest + margin < summary["m"]["median"] < latest - margin
+    ):
         texts.append(
             f"The onset lies at the edge of the times that its prior allows ({earliest:.4g} to {latest:.4g}). "
             "The true onset may be outside them, or a trend may be passing for forcing."
@@ -142,13 +161,13 @@ def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
     return texts
 
 
-def _about_stir(posterior: xr.Dataset) -> list[str]:
-    if "stir_chance" not in posterior or (posterior["stir_chance"] > _MANY_STIRRED).mean() < 0.9:
+def _about_left_out(onsets: Sequence[float]) -> list[str]:
+    if not onsets:
         return []
     return [
-        f"About {float(posterior['stir_chance'].median()):.0%} of people shifted at one time, some up and some down. "
-        "That is not counted as forcing, which has one direction. If you expect opposite responses, say who should "
-        "go which way with a condition or a covariate."
+        f"The mean rating shows pushes at about {listed([f'{x:.3g}' for x in onsets])}, and these options do not let "
+        "the model look for them all. One that is left out distorts the size and the prevalence of the rest. Compare "
+        "with a run under the default options, or give all the times as a schedule."
     ]
 
 

@@ -53,6 +53,12 @@ def verdict_in(summary: Entries, condition: str | None) -> str:
     return summary["conditions"][condition].get("verdict") or summary["verdict"]
 
 
+def verdict_on_any_push(summary: Entries, condition: str | None) -> str:
+    """The same, but `forcing` too where the condition felt only another push than the strongest."""
+    verdicts = [verdict_in({**summary, **x}, condition) for x in summary.get("pushes", [])]
+    return "forcing" if "forcing" in verdicts else verdict_in(summary, condition)
+
+
 def judges_conditions(summary: Entries) -> bool:
     """Whether each condition has evidence of its own."""
     return any(found.get("bayes_factor") is not None for found in summary.get("conditions", {}).values())

@@ -13,7 +13,7 @@ from eoc_jax.study import Study
 from eoc_jax.xla import compiled
 from inference.model.data import USED
 from inference.model.equations import lingering
-from inference.results.storage import Groups
+from inference.results.storage import Groups, each_push
 from inference.results.tables import QUANTILES
 
 _OLD_DRAWS = 500  # Format 1 has no background to say which draws.
@@ -79,6 +79,8 @@ class Curves:
             kept = self._posterior.indexes["draw"].get_indexer(self._background["draw"].values)
             self._which = (count * np.arange(chains)[:, None] + kept).ravel()
         self._by_name: dict[str, np.ndarray] = {}
+        seen = ({name: x for name, x in own.items() if name != "pushes"} for own in each_push(groups))
+        self._pushes = [Curves(x, study, summary) for x in seen] if "pushes" in groups else []
 
     def draws(self, name: str) -> Float[np.ndarray, "people ... draws"]:
         """A variable of the posterior for each person; 0 where this model has none."""
@@ -122,6 +124,9 @@ class Curves:
         return part("shared"), part("own_shifts")
 
     def _own_and_forcing(self, person: int, time: Float[np.ndarray, " times"]) -> tuple[Draws, Draws]:
+        if self._pushes:
+            free, forcing = zip(*(x._own_and_forcing(person, time) for x in self._pushes), strict=True)
+            return free[0], np.sum(forcing, 0)
         first, last = self.time[self.offsets[person]], self.time[self.offsets[person + 1] - 1]
         own = np.stack([self.draws(name)[person] for name in _EVERY_TIME])
         blocks = np.resize(np.append(np.maximum(time, first), first), (max(-(-len(time) // _BLOCK), 1), _BLOCK, 1))

@@ -33,7 +33,7 @@ class Described(NamedTuple):
 
     Attributes:
         probit: Of each series' chance of being forced.
-        background: What the study and the group add to each rating, the person's own shift, and the forcing.
+        background: What the study and the group add to each rating, the person's own shift, and all the pushes.
         predicted: New latent ratings, with new drift and noise.
         left_out: The log probability of each rating, given the other latent ratings of its series.
     """
@@ -60,15 +60,20 @@ def describe(draws: Draw, data: Data, prior: Prior, rng: np.random.Generator, im
 def from_prior(count: int, data: Data, prior: Prior, rng: np.random.Generator) -> tuple[dict, Described]:
     """One chain of draws from the prior: their population, and the rest."""
     draws = jax.tree.map(
-        lambda x: np.broadcast_to(x, (1, count, *x.shape)), blank_draw(plain_state(prior.centre, data))
+        lambda x: np.broadcast_to(x, (1, count, *x.shape)),
+        blank_draw(plain_state(prior.centre, data, len(prior.others))),
     )
-    population = rng.multivariate_normal(0 * prior.centre, np.linalg.inv(prior.precision), (1, count))
-    standard = {
-        name: jax.tree.map(lambda x: rng.normal(size=x.shape), getattr(draws.state, name))
-        for name in ("own", "groups", "persons", "shared")
-    }
-    standard["shared"] *= over_draws(_spreads, population, data, prior, batch=count)
-    states = draws.state._replace(population=population, **standard)
+
+    def drawn() -> State:
+        population = rng.multivariate_normal(0 * prior.centre, np.linalg.inv(prior.precision), (1, count))
+        standard = {
+            name: jax.tree.map(lambda x: rng.normal(size=x.shape), getattr(draws.state, name))
+            for name in ("own", "groups", "persons", "shared")
+        }
+        standard["shared"] *= over_draws(_spreads, population, data, prior, batch=count)
+        return draws.state._replace(population=population, **standard)
+
+    states = drawn()._replace(others=tuple(drawn().part() for _ in prior.others))
     return describe_population(states, data, prior), describe(draws._replace(state=states), data, prior, rng, True)
 
 
@@ -94,7 +99,7 @@ def _spreads(populations: Array, data: Data, prior: Prior) -> Array:
 @compiled
 def _populations(draws: tuple[Array, dict, Array], data: Data, prior: Prior) -> dict[str, Array]:
     def one(population: Array, groups: dict, shared: Array) -> dict[str, Array]:
-        state = State(population, {}, groups, {}, shared, *[None] * 4)
+        state = State(population, {}, groups, {}, shared, None, None, None, None)
         return _population(Reading(state, data, prior))
 
     return jax.vmap(one)(*draws)
@@ -142,7 +147,7 @@ def _population(now: Reading) -> dict[str, Array]:
 def _describe_all(draws: tuple[Draw, Array], imagined: bool, data: Data, prior: Prior) -> Described:
     def one(pair: tuple[Draw, Array]) -> Described:
         draw, cells = pair[0], data.mask.size
-        dice = roll(pair[1], 3 * cells, cells + 2 * len(data.real))
+        dice = roll(pair[1], 3 * cells, cells + (2 + len(prior.others)) * len(data.real))
         made_up = _imagine(draw, Reading(draw.state, data, prior), dice)
         draw = jax.tree.map(lambda a, b: a if a is b else jnp.where(imagined, a, b), made_up, draw)
         return _describe(draw, Reading(draw.state, data, prior), dice)
@@ -151,11 +156,12 @@ def _describe_all(draws: tuple[Draw, Array], imagined: bool, data: Data, prior: 
 
 
 def _imagine(draw: Draw, now: Reading, dice: Dice) -> Draw:
-    chance = now.of_series(now.prior.allowed) * normal_cdf(now.probit())
+    chance, *chances = (x.of_series(x.prior.allowed) * normal_cdf(x.probit()) for x in (now, *now.others))
     running = jnp.tri(len(now.data.later)) @ now.shift_odds()
     shift_at = (running[:-1] < dice.uniform(len(chance)) * running[-1]).sum(0)
     state = draw.state._replace(forced=dice.uniform(len(chance)) < chance, shift_at=shift_at)
-    return draw._replace(state=state, prob_forced=chance)
+    others = (part._replace(forced=dice.uniform(len(x)) < x) for part, x in zip(state.others, chances, strict=True))
+    return draw._replace(state=state._replace(others=tuple(others)), prob_forced=chance)
 
 
 def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
@@ -168,7 +174,7 @@ def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
     background = {
         "shared": expected - curves.person_level(now) - equations.weighted(typical, {x: free[x] for x in typical}),
         "own_shifts": curves.shift_of(now),
-        "forcing": state.forced * push,
+        "forcing": sum(curves.other_pushes(now, shape), state.forced * push),
     }
     background = stored(background)
 
@@ -187,6 +193,7 @@ def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
         "forced": state.forced,
         "prob_forced": draw.prob_forced,
         "displacement": -jnp.where(push.max(0) > -push.min(0), push.max(0), push.min(0)),
+        "jump": (jnp.diff(background["own_shifts"], axis=0) * now.at_onset()[1:]).sum(0),
         "noise": noise.report,
         "drift": noise.drift,
     }

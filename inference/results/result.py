@@ -2,6 +2,7 @@
 
 import copy
 from functools import cached_property
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ from inference.results import storage
 from inference.results.curves import Curves
 from inference.results.limit import ruled_out
 from inference.results.summary import Summary
-from inference.results.tables import series_table
+from inference.results.tables import series_table, with_pushes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +54,13 @@ class Result:
         if summary["verdict"] in ("no forcing", "inconclusive") and summary["bayes_factor"] is not None:
             summary.limit = ruled_out(self._groups)
         return summary
+
+    def push(self, number: int) -> "Result":
+        """The same result, with this push in the place of the strongest. They count from 1, in order of onset."""
+        each = pushes_of(self)
+        if not (isinstance(number, Integral) and 1 <= number <= len(each)):
+            raise InputError(f"There is no push {number!r}. Give a whole number from 1 to {len(each)}.")
+        return each[number - 1]
 
     def to_frame(self) -> pd.DataFrame:
         """A row a series. `p`, `m` and `n` are medians and 95% intervals given that it is forced."""
@@ -97,9 +105,19 @@ class Result:
 
     @cached_property
     def _table(self) -> pd.DataFrame:
+        each = [x._own_table for x in self._pushes]
+        return with_pushes(self._own_table, each) if each else self._own_table
+
+    @cached_property
+    def _own_table(self) -> pd.DataFrame:
         status = self._groups["constant_data"]["series_status"].values
         converged = self._record["summary"]["verdict"] != "not converged"
         return series_table(self.study, status, self._groups["posterior"], converged)
+
+    @cached_property
+    def _pushes(self) -> list["Result"]:
+        each = zip(storage.each_push(self._groups), Summary(self._record["summary"]).several(), strict=False)
+        return [Result(groups, self._record | {"summary": dict(summary)}) for groups, summary in each]
 
     @cached_property
     def _curves(self) -> Curves:
@@ -114,6 +132,11 @@ def load(path: str | PathLike[str]) -> Result:
 def as_saved(result: Result) -> Result:
     """What `load` would give after `result.save`, without the wait."""
     return Result(storage.as_saved(result._groups), result._record)
+
+
+def pushes_of(result: Result) -> list[Result]:
+    """The result as each established push sees it; with one or none, only itself."""
+    return result._pushes or [result]
 
 
 def group_of(result: Result, name: str) -> xr.Dataset:

@@ -19,7 +19,9 @@ from inference.results import netcdf
 from inference.results.rounding import rounded
 from inference.versions import versions as versions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# With several pushes, `posterior` and `prior` describe the strongest, and these groups hold every one.
+OF_PUSHES = {"posterior": "pushes", "prior": "prior_pushes"}
 _REQUIRED = {"posterior", "prior", "observed_data", "constant_data"}
 
 Groups = dict[str, xr.Dataset]
@@ -65,6 +67,16 @@ def study_from(group: xr.Dataset) -> Study:
     scales = {name: tuple(ends) for name, ends in details["stated_scales"].items()}
     time, value = group["time"].values, group["value"].values
     return Study(series, time, value, details["time_unit"], scales, details["reading"], **design_from(details))
+
+
+def each_push(groups: Groups) -> list[Groups]:
+    """The groups as each push sees them, in order of onset."""
+    if "pushes" not in groups:
+        return [groups]
+    return [
+        groups | {x: groups[x].assign(groups[name].sel(push=number, drop=True)) for x, name in OF_PUSHES.items()}
+        for number in groups["pushes"]["push"].values
+    ]
 
 
 def attributes(record: Mapping[str, Any]) -> dict[str, Any]:

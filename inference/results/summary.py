@@ -6,7 +6,7 @@ from typing import Any
 
 from inference.results import comparisons, swing, timing
 from inference.results.limit import Limit
-from inference.results.wording import bayes_factor, changed, number, percent, rounded_up, share, with_interval
+from inference.results.wording import bayes_factor, changed, moment, number, percent, rounded_up, share, with_interval
 
 # Earlier releases gave these cautions under any verdict, and their saved results still hold them.
 _ABOUT_TIMING = ("The data say little about the", "An end (n) after the last report", "both sides of the onset")
@@ -29,13 +29,29 @@ class Summary(dict[str, Any]):
             return [f"{self['measure']}: not converged, so there is no answer yet."]
         if self["bayes_factor"] is None:
             return [f"{self['measure']}: fitted without forcing, for comparison. This model gives no verdict."]
+        if several := self.several():
+            told = [x._push(number) for number, x in enumerate(several, 1)]
+            rhythm = next((swing.about_rhythm(x) for x in several if swing.swings(x)), []) * ("conditions" not in self)
+            return [self._verdict(), *told, *rhythm, *self._both_ways()]
         return [
             self._verdict(),
-            *([self._who(), *self._what()] if self["verdict"] == "forcing" else self._ruled_out()),
+            *([self._who(), *self._what(), *self._one_report()] if self["verdict"] == "forcing" else []),
+            *self._both_ways(),
+            *self._ruled_out(),
             *self._given_schedule(),
             *comparisons.about_conditions(self),
             *comparisons.about_covariates(self),
         ]
+
+    def several(self) -> list["Summary"]:
+        """Where there are several pushes, this summary with each in the place of the strongest. Else empty."""
+        pushes = self.get("pushes", [])
+        return [Summary(self | x) for x in pushes] if len(pushes) > 1 else []
+
+    @property
+    def is_one_report(self) -> bool:
+        """Whether the push that it describes shows in a single report."""
+        return self.get("one_report", any(x["strongest"] and x["one_report"] for x in self.get("pushes", [])))
 
     def cautions(self) -> list[dict[str, str]]:
         """The `warnings` that bear on this verdict."""
@@ -100,10 +116,44 @@ class Summary(dict[str, Any]):
         }[self["verdict"]][column is not None]
         factor = f"Bayes factor {bayes_factor(self)}; above 10 means forcing, below 1/3 none"
         told = f"{self['measure']}: {opening} ({factor})"
+        if several := self.several():
+            told = f"{self['measure']}: there was forcing, in {len(several)} pushes (each has a Bayes factor above 10, "
+            told += "given the rest)"
+        elif self.get("both_ways") and self["verdict"] != "forcing":
+            told = f"{self['measure']}: people jumped both ways at one time. A forcing in one direction was not "
+            told += f"established ({factor})"
         if self.misfit:
             told += f", but {self.in_doubt} should not be relied on, because the model does not fit the ratings "
             told += self.misfit
         return f"{told}."
+
+    def _push(self, number: int) -> str:
+        """One of several, briefly: of its shape, only what was found."""
+        told = [f"Push {number} (Bayes factor {bayes_factor(self)})."]
+        if comparisons.judges_conditions(self):
+            told += comparisons.about_conditions(self)
+        elif self.rivals():
+            told += [self._who(), *self._what()]
+        else:
+            told += [f"In {share(self['prevalence'])} of people it {swing.shifted(self)}."]
+            told += timing.about_times(self, self) + timing.about_spread(self) * (self["timing"] == "own times")
+            told += swing.about_kick(self, self, "it") * swing.swings(self)
+        return " ".join([*told, *comparisons.about_covariates(self), *self._one_report()])
+
+    def _one_report(self) -> list[str]:
+        return ["It shows in one report only, so an unusual item there could have done the same."] * self.is_one_report
+
+    def _both_ways(self) -> list[str]:
+        told = []
+        for x in self.get("both_ways", []):
+            up, down = ("{median:.0f} ({low:.0f} to {high:.0f})".format(**x[way]) for way in ("up", "down"))
+            where = f" in {x['condition']}" if "condition" in x else ""
+            told.append(
+                f"At about {moment(x['m'], self['time_unit'])}, {up} of the {x['people']} people{where} jumped up and "
+                f"{down} jumped down, by about {with_interval(x['size'], 'points')}."
+            )
+        advice = "If you know who should go which way, say so with a condition."
+        return told + [advice] * bool(told)
 
     def _who(self) -> str:
         count, named = self["people_forced"], self["people_probably_forced"]
@@ -153,7 +203,7 @@ class Summary(dict[str, Any]):
         )
 
     def _ruled_out(self) -> list[str]:
-        if self.limit is None:
+        if self.limit is None or self.get("both_ways"):
             return []
         points = rounded_up(self.limit.points)
         everyone, half = number(points, points), number(2 * points, points)

@@ -1,5 +1,6 @@
 """What the posterior says of each series."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from inference.model.data import USED
 QUANTILES = (0.5, 0.025, 0.975)
 LIKELY, UNLIKELY = 0.9, 0.1
 UNSEEN = "cannot tell: no reports on both sides of the onset"
+_CALLS = ["probably forced", "probably not forced", "uncertain"]
 
 
 def interval(draws: Any) -> dict[str, float]:
@@ -46,12 +48,21 @@ def series_table(study: Study, status: np.ndarray, posterior: xr.Dataset, conver
             found["prob_forced"] > LIKELY,
             found["prob_forced"] < UNLIKELY,
         ],
-        [UNSEEN, "probably forced", "probably not forced"],
-        "uncertain",
+        [UNSEEN, *_CALLS[:2]],
+        _CALLS[2],
     )
     status = status.astype(object)
     status[used] = called if converged else "not converged"
     return study.series.assign(status=status).join(pd.DataFrame(found, index=used))
+
+
+def with_pushes(table: pd.DataFrame, each: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The strongest push's table, with numbered columns for each of several. The status is about any of them."""
+    chances = pd.concat([x["prob_forced"] for x in each], axis=1)
+    judged = table["status"].isin(_CALLS) | ((table["status"] == UNSEEN) & (chances.max(axis=1) > LIKELY))
+    called = np.select([chances.max(axis=1) > LIKELY, chances.sum(axis=1) < UNLIKELY], _CALLS[:2], _CALLS[2])
+    own = [x.loc[:, "prob_forced":].add_suffix(f"_{number}") for number, x in enumerate(each, 1)]  # type: ignore[misc]
+    return table.assign(status=table["status"].mask(judged, called)).join(own)
 
 
 def weighted_quantiles(

@@ -1,6 +1,6 @@
 """Names the draws and puts them in the user's units, as the groups of an ArviZ object."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from eoc_jax.study import labels
 from eoc_jax.units import Dimension
 from inference.model.data import Prepared
 from inference.model.defaults import Structure
-from inference.model.parameters import PARAMETERS, PER_LEVEL
+from inference.model.parameters import PARAMETERS, PER_LEVEL, PER_PUSH
 from inference.results.draws import HEADLINE, Described
 from inference.results.effects import chance_effects
 from inference.sampling.sweep import Draw
@@ -36,6 +36,7 @@ DERIVED: dict[str, tuple[Dimension | None, str]] = {
     "forced": (None, "1 where this draw has the person forced"),
     "p_own_kind": ("points", "drop for each kind of forcing, if forced"),
     "displacement": ("points", "largest drop that the forcing caused at a report, if forced"),
+    "jump": ("points", "the person's own shift if they make it at the typical onset, and else 0"),
     "alpha": ("rate", "damping"),
     "beta": ("rate squared", "stiffness"),
     "beta1": ("rate", "relaxation rate"),
@@ -46,6 +47,8 @@ VARIABLES = {name: (row.unit, row.meaning) for name, row in PARAMETERS.items()} 
 BACKGROUND_DRAWS = 200
 
 _DRAWS = ("chain", "draw")
+_COMMON = ("damping_forced", "damping_unforced", "alpha", "beta", "beta1", "noise", "drift")
+_PER_PUSH = {*PER_PUSH, *DERIVED}.difference(_COMMON)
 
 Grids = Float[np.ndarray, "chain draw slots series"]
 
@@ -85,6 +88,13 @@ def parameters(
             x = np.full_like(x, known)
         variables[name] = _DRAWS + axes[name], x, {"meaning": meaning}
     return xr.Dataset(variables, _numbered(population["prevalence"]) | coords)
+
+
+def pushes(posteriors: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The `pushes` group: what each has for itself of its `posterior`, numbered from 1 in order of onset."""
+    names = [name for name in posteriors[0] if name in _PER_PUSH]
+    numbers = xr.DataArray(1 + np.arange(len(posteriors)), dims="push")
+    return xr.concat([x[names] for x in posteriors], numbers).transpose(*_DRAWS, "push", ...)
 
 
 def _given(prepared: Prepared, structure: Structure) -> dict[str, Any]:

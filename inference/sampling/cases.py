@@ -21,7 +21,7 @@ from inference.sampling.residuals import Basis, side_by_side
 from inference.sampling.shared import covariance_of
 from inference.sampling.state import Normal, Reading
 
-# The columns of a `Form`. `LEFT` is what the expected rating leaves of the latent ones.
+# The columns of a `Form`. `LEFT` is what the expected rating and any other pushes leave of the latent ones.
 START, DROP, KICK, LEFT = range(4)
 
 
@@ -96,20 +96,27 @@ def weigh(
 
     `give_way` maps the mean push to how far the shared terms move from where the stage has them. Both are returned too.
     """
-    columns = side_by_side(_start_and_push(now))
+    others = curves.other_pushes(now, curves.shape_of(now, True))
+    columns = side_by_side(_start_and_push(now) + [sum(others)] * bool(others))
     residuals = [frame.basis.residuals(columns) for frame in stage.frames]
     p, kick = stored([allowed * normal_cdf(now.probit()) * x.centre for x in strength_of(now)])
     mean_push = stored(p * residuals[0][:, DROP] + kick * residuals[0][:, KICK])
+    lefts = stage.left
+    if others:  # They change with the relaxation time, so the stage cannot hold them.
+        mean_push = stored(mean_push + residuals[0][:, LEFT])
+        lefts = [left - x[:, LEFT] for left, x in zip(lefts, residuals, strict=True)]
+        residuals = [x[:, :LEFT] for x in residuals]
     moved, forms = give_way(mean_push), []
-    for frame, own, left, steps in zip(stage.frames, residuals, stage.left, stage.steps, strict=True):
+    for frame, own, left, steps in zip(stage.frames, residuals, lefts, stage.steps, strict=True):
         left = stored((left - frame.residual_of(moved))[:, None])
         forms.append(_form_of(stored(jnp.concatenate([own, left], 1)), steps, frame.basis))
     return stored((_cases_of(forms, now), mean_push, moved))
 
 
 def weigher(now: Reading, bases: list[Basis]) -> Callable[[Reading], Cases]:
-    """For states that differ from this one in their forcing alone. It needs no stage, and the shared terms stay."""
-    left, steps = stored((now.state.latent - curves.expected(now), [basis.squares()[0] for basis in bases]))
+    """For states that differ from this one in their own times alone. It needs no stage, and the shared terms stay."""
+    given = sum(curves.other_pushes(now, curves.shape_of(now, True)), curves.expected(now))
+    left, steps = stored((now.state.latent - given, [basis.squares()[0] for basis in bases]))
 
     def weigh_afresh(new: Reading) -> Cases:
         columns = side_by_side([*_start_and_push(new), left])

@@ -139,19 +139,23 @@ def redraw_duration(now: Reading, dice: Dice) -> State:
 def move_damping(now: Reading, dice: Dice) -> State:
     """A step of the typical damping. It decides how much of each kick acts, so the kicks make up for it."""
     state, data, prior = now.state, now.data, now.prior
-    entry, forced = prior.index("damping_pop"), state.forced * data.real
+    entry = prior.index("damping_pop")
     length = jax.lax.rsqrt(data.real.sum()) * jnp.exp(0.8 * dice.normal())
     point = stored(state.population.at[entry].add(length * dice.normal()))
     new = Reading(state._replace(population=point), data, prior)
-    before, after, kick = now.normal("damping"), new.normal("damping"), now.normal("kick")
+    before, after = now.normal("damping"), new.normal("damping")
     ratio = stored(now.pop.shown() / new.pop.shown())
-    own = {
-        "damping": state.own["damping"] + data.real * (before.centre - after.centre) / after.spread,
-        "kick": state.own["kick"] + jnp.where(forced > 0, (ratio - 1) * now["kick"] / kick.spread, 0.0),
-    }
-    gain = forced.sum() * jnp.log(ratio) + sum(0.5 * (state.own[name] ** 2 - x**2).sum() for name, x in own.items())
-    gain += log_prior(point, prior) - log_prior(state.population, prior)
-    return kept(stored(gain > dice.log_uniform()), new.state.with_own(**own), state)
+    damping = state.own["damping"] + data.real * (before.centre - after.centre) / after.spread
+    gain = log_prior(point, prior) - log_prior(state.population, prior)
+    gain += 0.5 * (state.own["damping"] ** 2 - damping**2).sum()
+    kicks = []
+    for push in (now, *now.others):
+        forced, old = push.state.forced * data.real, push.state.own["kick"]
+        kicks.append(old + jnp.where(forced > 0, (ratio - 1) * push["kick"] / push.normal("kick").spread, 0.0))
+        gain += forced.sum() * jnp.log(ratio) + 0.5 * (old**2 - kicks[-1] ** 2).sum()
+    others = tuple(x._replace(own=x.own | {"kick": kick}) for x, kick in zip(state.others, kicks[1:], strict=True))
+    moved = new.state.with_own(damping=damping, kick=kicks[0])._replace(others=others)
+    return kept(stored(gain > dice.log_uniform()), moved, state)
 
 
 def _directions(now: Reading, layers: dict[tuple[str, ...], np.ndarray]) -> Float[Array, "rounds population"]:

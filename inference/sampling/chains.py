@@ -15,14 +15,15 @@ from eoc_jax.xla import Tree, compiled
 from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.sampling import sweep
+from inference.sampling.mixture import Components
 from inference.sampling.randomness import seeds_from
 from inference.sampling.sharding import sharded, teams
 from inference.sampling.state import State, plain_state
-from inference.sampling.sweep import Draw
+from inference.sampling.sweep import Draw, Walks
 from inference.sampling.turns import growing, summing_onsets, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
 from inference.search import pilots
-from inference.search.starts import search
+from inference.search.starts import Found, search
 
 BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
@@ -30,7 +31,7 @@ TRIAL, MOST_TRIALS = 150, 2  # Further sweeps while chains differ on the shape, 
 MIRROR_TRIAL = 900  # And while they differ on the way in which a swing starts.
 _TRIAL_THINNING = 3
 # The push must first say who is forced, and by how much. A free course would take it all and give it back slowly, and a
-# split damping could make the forced and the unforced swap places.
+# split damping could make the forced and the unforced swap places. Free items would do the same to several pushes.
 _HELD_AT_FIRST = ("course_sd", "damping_contrast")
 
 advance = compiled(sweep.advance)
@@ -64,18 +65,18 @@ class Sweeps:
     divergences = 0
 
     def __init__(
-        self, data: Data, prior: Prior, chains: int, rng: np.random.Generator, devices: Sequence[jax.Device]
+        self,
+        data: Data,
+        prior: Prior,
+        chains: int,
+        rng: np.random.Generator,
+        devices: Sequence[jax.Device],
+        found: Found | None = None,
     ) -> None:
         self._rng, self._teams = rng, teams(data, chains, devices)
         self._data, self._prior = data, prior
-        self._suggested, starts = search(data, prior)
-        mean, sd = self._suggested.mean, np.sqrt(np.diagonal(self._suggested.covariance, axis1=1, axis2=2))
-        guessed = np.concatenate(rng.normal(mean, sd, (40, *mean.shape)))
-        blank = sweep.blank_draw(plain_state(mean[0], data))
-        alike = jax.tree.map(lambda x: np.broadcast_to(x, (len(guessed), *x.shape)), blank)
-        alike = alike._replace(state=alike.state._replace(population=guessed))
-        self.walks = walks_of(alike, self._suggested, data, prior, rng, leaping=False)
-        self._starts = starts
+        self._suggested, self._starts = found or search(data, prior)
+        self._set_walks([_guessed(x, data, rng) for x in self._suggested], leaping=False)
         self.chains = [self._started(x) for x in range(chains)]
 
     def compile(self) -> None:
@@ -86,8 +87,8 @@ class Sweeps:
         """Sample and fit the mixtures in turn. Every start has a chain, until the model has weighed them."""
         wanted = len(self.chains)
         self.chains += [self._started(x) for x in range(wanted, len(self._starts))]
-        prior, free = self._prior, ~np.isin(self._prior.layout, _HELD_AT_FIRST)
-        self._prior, seen = prior.holding(prior.index(*_HELD_AT_FIRST)), []
+        prior, held = self._prior, _HELD_AT_FIRST + ("item_sd",) * bool(self._prior.others)
+        self._prior, free, seen = prior.holding(prior.index(*held)), ~np.isin(prior.layout, held), []
         for done, count in enumerate(WARM_UP):
             progress("Warming up", done, len(WARM_UP))
             if done == len(WARM_UP) - 1:
@@ -109,7 +110,16 @@ class Sweeps:
     def learn(self, draws: Draw, leaping: bool = True) -> None:
         """Fit the mixtures anew. Leaps are dear, so a run makes none until it has once failed to converge."""
         drawn = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), draws)
-        self.walks = walks_of(drawn, self._suggested, self._data, self._prior, self._rng, leaping)
+        self._set_walks(drawn.each_push(self._prior), leaping)
+
+    def turned(self) -> "Sweeps":
+        """The same chains, seen from the next push."""
+        other = copy.copy(self)
+        other._prior, other.chains = self._prior.turned(), [x.turned(self._prior) for x in self.chains]
+        other._suggested = [*self._suggested[1:], self._suggested[0]]
+        other._walks = [*self._walks[1:], self._walks[0]]
+        other.walks = _with_others(other._walks)
+        return other
 
     def restricted(self, allowed: Float[np.ndarray, " conditions"], states: State) -> "Sweeps":
         """New chains, one from each of these states, in the model where only the `allowed` conditions can be forced."""
@@ -124,6 +134,11 @@ class Sweeps:
         other, leaders = copy.copy(self), [team[0] for team in self._teams]
         other.walks = growing(self.walks)
         return stacked(in_threads(lambda x: other._run_chain(x, seeds[x], 1, paths[x]), range(len(paths)), leaders))
+
+    def _set_walks(self, drawn: list[Draw], leaping: bool) -> None:
+        each = zip(drawn, self._suggested, self._prior.each_push(), strict=True)
+        self._walks = [walks_of(x, around, self._data, prior, self._rng, leaping) for x, around, prior in each]
+        self.walks = _with_others(self._walks)
 
     def _try_readings(self, drawn: Draw, wanted: int, progress: Progress) -> Draw:
         for _ in range(MOST_TRIALS):
@@ -153,7 +168,7 @@ class Sweeps:
         return jax.tree.map(itemgetter(np.array(chosen)), drawn)
 
     def _started(self, chain: int) -> Draw:
-        return sweep.blank_draw(self._starts[chain % len(self._starts)].state(self._rng))
+        return sweep.blank_draw(self._starts[chain % len(self._starts)](self._rng))
 
     def _run_chain(self, index: int, seeds: np.ndarray, every: int, path: Sequence[Prior] = ()) -> Draw:
         draw, data, batches = self.chains[index], sharded(self._data, self._teams[index % len(self._teams)]), []
@@ -165,6 +180,19 @@ class Sweeps:
             batches.append(_rows(found, 0, count))
             draw = jax.tree.map(itemgetter(-1), batches[-1])
         return joined(batches)
+
+
+def _guessed(suggested: Components, data: Data, rng: np.random.Generator) -> Draw:
+    """Stand-ins for earlier draws, which differ in their population alone."""
+    mean, sd = suggested.mean, np.sqrt(np.diagonal(suggested.covariance, axis1=1, axis2=2))
+    guessed = np.concatenate(rng.normal(mean, sd, (40, *mean.shape)))
+    blank = sweep.blank_draw(plain_state(mean[0], data))
+    alike = jax.tree.map(lambda x: np.broadcast_to(x, (len(guessed), *x.shape)), blank)
+    return alike._replace(state=alike.state._replace(population=guessed))
+
+
+def _with_others(walks: list[Walks]) -> Walks:
+    return walks[0]._replace(others=stacked(walks[1:]) if walks[1:] else None)
 
 
 def _rows(tree: Tree, first: int, count: int) -> Tree:

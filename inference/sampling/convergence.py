@@ -1,7 +1,8 @@
 """Samples in rounds until the chains agree or the budget ends."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Integral
 from operator import itemgetter
 from typing import Literal, NamedTuple
@@ -88,7 +89,14 @@ def _diagnose(parameters: list[arviz_compat.Chains]) -> Convergence:
 def until_converged(
     sampler: Sampler, budget: Budget, watch: Callable[[Draw], Mapping[str, np.ndarray]], progress: Progress
 ) -> Run:
-    """Check after `budget.draws` iterations, then each time the run is a quarter longer."""
+    """The last of the `rounds`."""
+    return deque(rounds(sampler, budget, watch, progress), 1)[0]
+
+
+def rounds(
+    sampler: Sampler, budget: Budget, watch: Callable[[Draw], Mapping[str, np.ndarray]], progress: Progress
+) -> Iterator[Run]:
+    """The run after `budget.draws` iterations, then each time it is a quarter longer, until it converges or ends."""
     sampler.warm_up(progress)
     most_kept = min(max(budget.draws, FEWEST_KEPT), MOST_KEPT)
     stored: list[Draw] = []
@@ -112,8 +120,9 @@ def until_converged(
         kept = np.linspace(0, len(late) - 1, min(len(late), most_kept)).round().astype(int)
         draws = joined(_thin(stored.copy(), kept), axis=1)
         convergence = assess(watched := watch(draws))
+        yield Run(draws, convergence, done)
         if convergence.reached or done >= budget.max_draws or _is_hopeless(watched, done, budget):
-            return Run(draws, convergence, done)
+            return
 
         goal = min(done + every * -(-done // (4 * every)), budget.max_draws)
         if done >= 2 * learnt:

@@ -101,9 +101,18 @@ def shift_of(now: Reading) -> PerReport:
 
 
 def events_of(now: Reading, shape: Shape) -> PerReport:
-    """What the forcing and the own shift add."""
-    amplitudes = stored([now.state.forced * now[name] for name in ("p", "kick")])
-    return push_of(now, shape).of(*amplitudes) + shift_of(now)
+    """What the pushes and the own shift add."""
+    return sum(other_pushes(now, shape), _as_it_stands(now, shape) + shift_of(now))
+
+
+def other_pushes(now: Reading, shape: Shape) -> list[PerReport]:
+    """What each further push adds, at its own times and with the dynamics of this shape."""
+    times = [stored((x["m"], jnp.maximum(x["n"], x["m"]))) for x in now.others]
+    return [stored(_as_it_stands(x, shape._replace(m=m, n=n))) for x, (m, n) in zip(now.others, times, strict=True)]
+
+
+def _as_it_stands(now: Reading, shape: Shape) -> PerReport:
+    return push_of(now, shape).of(*stored([now.state.forced * now[name] for name in ("p", "kick")]))
 
 
 def smooth_terms(data: Data, prior: Prior) -> list[PerReport]:

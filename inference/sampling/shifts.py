@@ -31,13 +31,15 @@ def redraw(now: Reading, cases: Cases, dice: Dice) -> State:
 def _move_chances(now: Reading, likelihoods: PerReport, dice: Dice) -> Point:
     """Choose among each chance as it is and draws of its prior, in proportion to their likelihood."""
     data, prior, point = now.data, now.prior, now.state.population
-    at_onset = equations.stirred(1.0, now.of_series(now.pop["m_pop"]), data.time, 1.0)
-    odds = at_onset, equations.shift_odds(1.0, data.later, 0 * at_onset)
-    can_be_stirred, stirred, shifted = stored((over_rows(at_onset), *(over_rows(x * likelihoods) for x in odds)))
+    at_onsets = [x.at_onset() for x in (now, *now.others)]
+    stirs = stored([(over_rows(x), over_rows(x * likelihoods)) for x in at_onsets])
+    shifted = stored(over_rows(equations.shift_odds(1.0, data.later, 0 * data.time) * likelihoods))
 
     def log_likelihood(point: Point) -> Scalar:
         stir, shift = (Population(point, prior)[name] for name in CHANCES)
-        each = stir * stirred + (1 - stir * can_be_stirred) * (shift * shifted + (1 - shift) * likelihoods[0])
+        shares = equations.stir_shares([stir, *(x.pop["stir_chance"] for x in now.others)])
+        chance, stirred = (equations.weighted(shares, list(x)) for x in zip(*stirs, strict=True))
+        each = stirred + (1 - chance) * (shift * shifted + (1 - shift) * likelihoods[0])
         return (data.real * jnp.log(each)).sum()
 
     for entry in prior.free(*CHANCES):

@@ -14,9 +14,19 @@ from inference.model.data import Data, PerReport, PerSeries
 from inference.model.defaults import Prior
 from inference.model.equations import COURSE_TERMS, GROUP_WAVES, PRACTICE_TERMS
 from inference.model.links import Above, Scalar, real
-from inference.model.parameters import OWN, PARAMETERS, TIED_BY, names
+from inference.model.parameters import OWN, PARAMETERS, PER_PUSH, TIED_BY, names
 
 Point = Float[Any, " population"]
+
+
+class Part(NamedTuple):
+    """What one push has for itself of a `State`. Of its `population`, only the `Prior.per_push` entries count."""
+
+    population: Point
+    own: dict[str, PerSeries]
+    groups: dict[str, Float[Any, " groups"]]
+    persons: dict[str, Float[Any, " persons"]]
+    forced: Bool[Any, " series"]
 
 
 class State(NamedTuple):
@@ -28,6 +38,7 @@ class State(NamedTuple):
         shift_at: The first slot after each series' own shift, or 0 where it makes none.
         latent: The ratings before they were rounded and held within the scale.
         wildness: The factor on the variance of each rating's noise, which makes that noise Student's t.
+        others: The further pushes, in the order of `Prior.others`. Moves hold them as they are.
     """
 
     population: Point
@@ -39,10 +50,31 @@ class State(NamedTuple):
     shift_at: Int[Any, " series"]
     latent: PerReport
     wildness: PerReport
+    others: tuple[Part, ...] = ()
 
     def with_own(self, **own: PerSeries) -> "State":
         """The same, but for these."""
         return self._replace(own=self.own | own)
+
+    def part(self) -> Part:
+        """Of the push that is in turn."""
+        own, groups, persons = (
+            {name: x for name, x in level.items() if name in (*PER_PUSH, "chance", "onset")}
+            for level in (self.own, self.groups, self.persons)
+        )
+        return Part(self.population, own, groups, persons, self.forced)
+
+    def turned(self, prior: Prior) -> "State":
+        """The same, seen from the next push. NumPy or JAX, with any leading axes."""
+        (first, *rest), own = self.others, prior.per_push
+        return self._replace(
+            population=own * first.population + ~own * self.population,
+            own=self.own | first.own,
+            groups=self.groups | first.groups,
+            persons=self.persons | first.persons,
+            forced=first.forced,
+            others=(*rest, self.part()),
+        )
 
 
 class Population:
@@ -106,6 +138,14 @@ class Reading:
     def __init__(self, state: State, data: Data, prior: Prior) -> None:
         self.state, self.data, self.prior = state, data, prior
         self.pop = Population(state.population, prior)
+
+    @functools.cached_property
+    def others(self) -> list["Reading"]:
+        """The same state, seen from each further push."""
+        found = [self]
+        for _ in self.state.others:
+            found.append(Reading(found[-1].state.turned(self.prior), self.data, found[-1].prior.turned()))
+        return found[1:]
 
     def between(self, name: str) -> Normal:
         """The prior of a series' parameter, given its condition, covariates and group."""
@@ -171,9 +211,15 @@ class Reading:
         return jnp.clip(probit, -10.0, 10.0)
 
     def stirred(self) -> PerReport:
-        """The chance that the onset stirs each series into a shift just before each slot."""
-        chance, onset = stored((self.pop["stir_chance"], self.of_series(self.pop["m_pop"])))
-        return equations.stirred(chance, onset, self.data.time, 1.0)
+        """The chance that an onset stirs each series into a shift just before each slot."""
+        each = [self, *self.others]
+        chances = equations.stir_shares([x.pop["stir_chance"] for x in each])
+        first, *others = (x.at_onset(chance) for x, chance in zip(each, chances, strict=True))
+        return sum(others, first)
+
+    def at_onset(self, value: Scalar = 1.0) -> PerReport:
+        """This value in the slot of each series' first report after the typical onset, and 0 elsewhere."""
+        return equations.stirred(*stored((value, self.of_series(self.pop["m_pop"]))), self.data.time, 1.0)
 
     def shift_odds(self) -> PerReport:
         """The chance of each value of `shift_at`."""
@@ -226,13 +272,13 @@ def kept(accepted: Array, new: Any, old: Any) -> Any:
     return jax.tree.map(lambda a, b: a if a is b else choose(a, b), new, old)
 
 
-def plain_state(point: Point, data: Data) -> State:
-    """A state with this population, in which everyone is typical and nothing is shared."""
+def plain_state(point: Point, data: Data, others: int = 0) -> State:
+    """A state with this population, in which everyone is typical and nothing is shared. It has `others` more pushes."""
     below, above = np.nan_to_num(data.below, neginf=np.nan), np.nan_to_num(data.above, posinf=np.nan)
     latent = np.where(np.isnan(below), above - 0.02, np.where(np.isnan(above), below + 0.02, (below + above) / 2))
     each = np.zeros(data.groups)
     groups = {"chance": each, "onset": each, "drift": np.zeros((GROUP_WAVES, data.groups))}
-    return State(
+    state = State(
         population=point,
         own=dict.fromkeys(OWN, np.zeros(len(data.real))),
         groups=groups if data.groups else {},
@@ -243,3 +289,4 @@ def plain_state(point: Point, data: Data) -> State:
         latent=np.nan_to_num(latent),
         wildness=np.ones(data.mask.shape),
     )
+    return state._replace(others=(state.part(),) * others)

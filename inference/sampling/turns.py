@@ -138,7 +138,12 @@ def growing(walks: Walks) -> Walks:
     """The same, for annealing: the forcing grows as soon as it has been weighed, and there is nothing to leap to."""
     role = walks.forcing.role.copy()
     role[1] = Role.GROW
-    return walks._replace(forcing=walks.forcing._replace(role=role), leaps=walks.leaps._replace(count=np.int32(0)))
+    return _without_leaps(walks)._replace(forcing=walks.forcing._replace(role=role))
+
+
+def _without_leaps(walks: Walks) -> Walks:
+    leaps = walks.leaps._replace(count=0 * walks.leaps.count)
+    return walks._replace(leaps=leaps, others=walks.others and _without_leaps(walks.others))
 
 
 def swinging(points: Float[np.ndarray, "*draws population"], prior: Prior) -> Bool[np.ndarray, "*draws"]:

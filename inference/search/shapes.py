@@ -16,9 +16,9 @@ from inference.model.data import Data
 from inference.model.defaults import Prior
 from inference.model.equations import kick_for_height, shown
 from inference.model.links import Limits
-from inference.search.working import Amplitude, Curves, Working
+from inference.search.working import Amplitude, Curves, Working, sample_of
 
-MOST_SERIES, MOST_ONSETS = 160, 48
+MOST_ONSETS = 48
 _DROPS, _KICKS = (0.07, 0.13, 0.22, 0.35), (0.08, 0.15, 0.26)  # Each of either sign, in unit scale.
 _PERIODS, _DAMPINGS = 12, (0.07, 0.25, 0.6)
 _DURATIONS = (math.inf, 0.4, 0.2)  # Of a drop. A swing's end is left to the chains.
@@ -62,8 +62,7 @@ def best_guesses(data: Data, prior: Prior, condition: int) -> list[Guess]:
 
     A swing that starts half a period later with the other sign is nearly the same curve, so both signs get a guess.
     """
-    limits, series = prior.limits, np.flatnonzero((data.real > 0) & (data.condition == condition))
-    series = series[np.linspace(0, len(series) - 1, min(len(series), MOST_SERIES)).round().astype(int)]
+    limits, series = prior.limits, sample_of(data, condition)
     working, timings = Working(data, series, limits.spacing), _timings(prior)
     step = working.time[..., None] > (working.time[:, None, 1:] + working.time[:, None, :-1]) / 2
     shifted = working.ratio(step, 0 * step, _OWN_SHIFT, _NONE).mean(-1, keepdims=True)

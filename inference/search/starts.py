@@ -1,6 +1,7 @@
 """Turns what the search found into states that chains start from, and into proposals."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from inference.model.defaults import Prior
 from inference.sampling.mixture import Components
 from inference.sampling.state import State, plain_state
 from inference.search.pulses import PULSES, best_pulses
+from inference.search.several import Proposal
 from inference.search.shapes import Guess, best_guesses
 
 SHAPES = 4
 _PREVALENCE = 0.7  # Of a pulse, which the mean rating cannot tell from its size.
+_LARGE = 0.35  # A mean rating that moves further has probably moved in nearly everyone.
+_PASSING = 4  # In spacings, the duration that is suggested as the rival of a push that lasts.
 _FAR = 3.0  # Times the mean distance from a series' median.
 _PROMISING = 4.0  # By how much a swing or a spread must beat a plain drop to get a chain, in log likelihood.
 
@@ -44,17 +48,54 @@ class Start(NamedTuple):
         return state._replace(forced=forced, wildness=_first_wildness(state, data)).with_own(m=onset)
 
 
-def search(data: Data, prior: Prior) -> tuple[Components, list[Start]]:
-    """Proposals around every reading that was found, and those of them that deserve a chain, the likeliest first."""
+class Found(NamedTuple):
+    """For each push, proposals around its readings; and a way to start each reading that deserves a chain."""
+
+    suggested: list[Components]
+    starts: list[Callable[[np.random.Generator], State]]
+
+
+def search(data: Data, prior: Prior) -> Found:
+    """For one push. The likeliest reading comes first."""
     conditions = range(prior.conditions)
     pulses = [_pulses(data, prior, x) for x in conditions if not len(data.switches)]
     shapes, promising = zip(*(_shapes(data, prior, x) for x in conditions), strict=True)
     plain = [_start(guesses, data, prior) for guesses in (zip(*pulses, strict=True) if pulses else [()] * PULSES)]
     others = [_start(guesses, data, prior) for guesses in zip(*shapes, strict=True)]
-    mean, sd = np.array([(start.mean, start.sd) for start in plain + others]).swapaxes(0, 1)
-    suggested = Components(np.full(len(mean), 1 / len(mean)), mean, sd[..., None] ** 2 * np.eye(mean.shape[1]))
     count = max(promising) * bool(prior.allowed.any())
-    return suggested, [*others[:count], *plain[: max(len(plain) - count, 2)]]
+    return Found([_around(plain + others)], [x.state for x in (*others[:count], *plain[: max(len(plain) - count, 2)])])
+
+
+def from_proposals(proposals: Sequence[Proposal], data: Data, prior: Prior) -> Found:
+    """For a `prior` with a push for each proposal. All chains start near them, with everyone forced by each."""
+    starts, suggested = [], []
+    for (shape, effects), own in zip(proposals, prior.each_push(), strict=True):
+        period, damping = (shape.period, shape.damping) if shape.height else (None, None)
+        times = shape.m, max(shape.onset_sd, 0.15 * prior.limits.spacing), shape.n - shape.m
+        shares = np.clip(abs(effects) / _LARGE, _PREVALENCE, 0.95)
+        guesses = [
+            Guess(abs(x), share, x * shape.p, x * shape.height, *times, period, damping, {})
+            for x, share in zip(effects / shares, shares, strict=True)
+        ]
+        other_end = math.inf if shape.n < math.inf else _PASSING * prior.limits.spacing
+        starts.append(_start(tuple(guesses), data, own))
+        suggested.append(
+            _around([starts[-1], _start(tuple(x._replace(duration=other_end) for x in guesses), data, own)])
+        )
+
+    def state(rng: np.random.Generator) -> State:
+        each = [x.state(rng)._replace(forced=data.real > 0) for x in starts]
+        # The period and the damping are those of a push that swings.
+        common = each[int(np.argmax([x.shape.height for x in proposals]))].population
+        point = np.where(prior.per_push, each[0].population, common)
+        return each[0]._replace(population=point, others=tuple(x.part() for x in each[1:]))
+
+    return Found(suggested, [state])
+
+
+def _around(starts: list[Start]) -> Components:
+    mean, sd = np.array([(start.mean, start.sd) for start in starts]).swapaxes(0, 1)
+    return Components(np.full(len(mean), 1 / len(mean)), mean, sd[..., None] ** 2 * np.eye(mean.shape[1]))
 
 
 def _pulses(data: Data, prior: Prior, condition: int) -> list[Guess]:

@@ -51,6 +51,8 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
             trace["shift_size"]["value"],
         )
 
+    # The sweep holds a second push as it stands, so the model's is set too, and its cases are chosen.
+    second = 2 * sites.get("push2/forced", np.zeros(len(prepared.used), int))
     linear = {name: 0 * sites[name] for name in (*FREE, *PUSH)}
     slopes, (means, chance, shift, odds, noise, size) = jax.device_get(
         jax.jit(jax.jacfwd(traced, has_aux=True))(linear)
@@ -65,8 +67,9 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
         latent, wildness = units.to_user(state.latent[slots, person], "rating"), state.wildness[slots, person]
         to_units = len(slots) * np.log(units.spread * np.sqrt(2 * np.pi))
         steps = (slots >= np.arange(len(odds))[:, None]) & (np.arange(len(odds))[:, None] > 0)
-        mean, push = means[:, slots, person], np.stack([slopes[x][:, slots, person, person] for x in PUSH], -1)
-        own = free[:, slots, person] @ free[:, slots, person].mT + np.diag(noise[person] ** 2 * wildness)
+        both = slice(second[person], second[person] + 2)
+        mean, push = means[both, slots, person], np.stack([slopes[x][both, slots, person, person] for x in PUSH], -1)
+        own = free[both, slots, person] @ free[both, slots, person].mT + np.diag(noise[person] ** 2 * wildness)
 
         each = [
             stats.multivariate_normal.logpdf(
@@ -75,7 +78,7 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
             for z in (0, 1)
             for step in steps
         ]
-        weights = np.outer(chance[:, person], odds[:, person]).ravel()
+        weights = np.outer(chance[both, person] / chance[both, person].sum(), odds[:, person]).ravel()
         assert summed[person] == pytest.approx(logsumexp(each, b=weights) + to_units, abs=1e-6)
 
         z, step = hidden["forced"][person], steps[hidden["shift_at"][person]]

@@ -17,6 +17,9 @@ from inference.paper.posterior import MODELS
 from inference.results.draws import HEADLINE
 from inference.sampling import chains, leap, sweep
 from inference.sampling.workers import joined, running_on, stacked
+from inference.search.candidates import Candidate
+from inference.search.several import Proposal
+from inference.search.starts import from_proposals
 
 GROUPED = {"group_size": 2, "prevalence": {"a": 1, "b": 0}}
 
@@ -33,7 +36,9 @@ def problem(**design):
 
 
 def sampler_of(data, prior):
-    return chains.Sweeps(data, prior, 2, np.random.default_rng(0), jax.devices())
+    shapes = [Candidate((x.limits.earliest + x.limits.latest) / 2, np.inf, 0.05, 0.0, 0.0) for x in prior.each_push()]
+    found = from_proposals([Proposal(x, np.array([0.1])) for x in shapes], data, prior) if prior.others else None
+    return chains.Sweeps(data, prior, 2, np.random.default_rng(0), jax.devices(), found)
 
 
 def error_of(x):
@@ -44,7 +49,7 @@ def error_of(x):
 def test_sweeps_from_the_truth_stay_in_the_posterior(world):
     """The truth behind made-up ratings is a draw of their posterior, and so is whatever a right sweep makes of it."""
     rng, prior, people = np.random.default_rng(0), world.prior, len(world.study)
-    sampler = chains.Sweeps(world.prepared.data, prior, 1, rng, jax.devices())
+    sampler = sampler_of(world.prepared.data, prior)
     # Whatever a leap carries along, it must leave the posterior as it is.
     walk, offsets, *_ = sampler.walks.leaps
     offsets = jax.tree.map(lambda x: rng.normal(0, 0.03, x.shape), offsets)
@@ -56,7 +61,9 @@ def test_sweeps_from_the_truth_stay_in_the_posterior(world):
     sampler.walks = sampler.walks._replace(leaps=leap.Leaps(walk, offsets, np.int32(len(walk.role)), np.int32(1)))
 
     def statistics(draw, data):
-        state, real = draw.state, data.mask
+        return [x for seen in draw.each_push(prior) for x in of_push(seen.state, data.mask)]
+
+    def of_push(state, real):
         standard = [
             *state.population[prior.spread > 0],
             # The `p` and the kick of an unforced person are what they would be if they were forced.
