@@ -83,7 +83,7 @@ def infer(
     with running_on(available[0]):
         progress("Looking for pushes", 0, 0)
         most = sought(chosen, prior, kernel, max_pushes)
-        (proposals, largest_item_sd), left_out = look(prepared, prior, most)
+        proposals, largest_item_sd, too_many = look(prepared, prior, most)
         prior_in = functools.partial(build_prior, prepared, chosen, structure, largest_item_sd=largest_item_sd)
         fit = fit_several(proposals, data, prior_in, budget, for_several, available, progress)
         if fit:
@@ -107,7 +107,7 @@ def infer(
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }
-    summary = _summary(fit, [groups | x for x in each], prepared, left_out)
+    summary = _summary(fit, [groups | x for x in each], prepared, too_many)
     options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict(), "max_pushes": max_pushes}
     record = {
         "options": options | {"end": "inf" if end == math.inf else end},
@@ -124,7 +124,7 @@ def infer(
     return Result(groups, plain(record))
 
 
-def _summary(fit: Fit, seen: list[storage.Groups], prepared: Prepared, left_out: list[float]) -> dict[str, Any]:
+def _summary(fit: Fit, seen: list[storage.Groups], prepared: Prepared, too_many: Sequence[float]) -> dict[str, Any]:
     """`seen` holds the groups as each push sees them."""
     each = [
         summarise(groups, fit.run.convergence, push.evidence, prepared, push.prior)
@@ -132,7 +132,7 @@ def _summary(fit: Fit, seen: list[storage.Groups], prepared: Prepared, left_out:
     ]
     common = summarise_pushes(each, [x["posterior"] for x in seen], fit.place, prepared)
     warnings = [
-        cautions(summary | common, groups, push.evidence, prepared, fit.divergences, left_out)
+        cautions(summary | common, groups, push.evidence, prepared, fit.divergences, too_many)
         for summary, groups, push in zip(each, seen, fit.pushes, strict=True)
     ]
     return each[fit.place] | common | {"warnings": merged(warnings)}
@@ -162,7 +162,7 @@ def numpyro_model(
     prepared, chosen, prior = set_up(study, measure, priors, structure)
     if len(onset_windows):
         windows = checked_windows(onset_windows, prepared, chosen, prior)
-        seen, _ = look(prepared, prior, max(MOST_PUSHES, len(windows)))
+        seen = look(prepared, prior, max(MOST_PUSHES, len(windows)))
         prior = build_prior(prepared, chosen, structure, windows, seen.largest_item_sd)
     return functools.partial(definition.model, Setting(prepared, prior))
 

@@ -18,10 +18,10 @@ from inference.sampling.chains import Sweeps
 from inference.sampling.convergence import Budget, rounds
 from inference.sampling.workers import at_once
 from inference.search import several
-from inference.search.several import Proposal, Sighting
+from inference.search.several import LIMIT, Proposal, Sighting
 from inference.search.starts import from_proposals
 
-MOST_PUSHES, LIMIT = 4, 6  # By default, and at all.
+MOST_PUSHES = 4  # By default.
 _HOPELESS = 4.0  # A rough Bayes factor, below which a push is not waited for.
 
 
@@ -54,15 +54,12 @@ def sought(priors: Priors, prior: Prior, kernel: str, max_pushes: int) -> int:
     return 0 if _has_one_push(priors, prior) or kernel == "nuts" or not prior.allowed.any() else max_pushes
 
 
-def look(prepared: Prepared, prior: Prior, most: int) -> tuple[Sighting, list[float]]:
-    """Up to `most` pushes to weigh. Where more than that, and than one, are clear to see, also the times of those."""
+def look(prepared: Prepared, prior: Prior, most: int) -> Sighting:
+    """Up to `most` pushes to weigh."""
     if prepared.study.schedule or not prior.allowed.any():
-        return Sighting([]), []
+        return Sighting([])
     limits = (prior if most else build_prior(prepared, Priors(), Structure())).limits
-    search = functools.partial(several.propose, prepared.data, limits, prior.conditions)
-    seen = search(most) if most else Sighting([])
-    clear = search(LIMIT + 1, several.CLEAR).proposals if len(seen.proposals) == most or most == 1 else []
-    return seen, [prepared.units.to_user(x.shape.m, "time") for x in clear if len(clear) > max(most, 1)]
+    return several.propose(prepared.data, limits, prior.conditions, most)
 
 
 def fit_several(

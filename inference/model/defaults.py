@@ -31,7 +31,7 @@ SMALLEST_P = 0.05
 CLEAR_KICK = 2.5  # Times the smallest p.
 KICK_LOST = 1.7  # A kick of `1 + 1.7 damping` peaks within 4% of 1, up to a damping ratio of 2.
 WIDEST_SPREAD = 0.3  # Times that lie anywhere in the study, all equally likely, have a standard deviation of 0.29.
-BRIEFEST = 0.7  # In spacings, the least duration of a push that has a window of its own.
+BRIEFEST = 1.2  # In spacings, the least duration of a push in a window. One that could end unseen may be of any size.
 LOWEST_FLOOR = 0.003
 FLOOR_SHARE = 0.6
 
@@ -62,7 +62,8 @@ SAME_TIMES = Freedom(0.4, 0.35, 2 / 3, {"onset_sd": (-4.2, 2.0), "end_sd": (math
 
 
 # Each of several pushes pays for being large and widespread, where large items would pay once for all of them.
-_IN_WINDOWS: dict[str, Range] = {"p_pop": (0.0, 0.28), "prevalence": (0.2, 1.0)}
+# Pushes that come more than once are also briefer.
+_IN_WINDOWS: dict[str, Range] = {"p_pop": (0.0, 0.28), "prevalence": (0.2, 1.0), "duration_pop": (-1.2, 1.7)}
 
 
 class Structure(NamedTuple):

@@ -27,14 +27,14 @@ def cautions(
     evidence: Evidence | None,
     prepared: Prepared,
     divergences: int,
-    left_out: Sequence[float] = (),
+    too_many: Sequence[float] = (),
 ) -> list[dict[str, str]]:
-    """The `warnings` of a summary. `left_out` has the onsets of clear pushes, where the model was to have fewer."""
+    """The `warnings` of a summary. `too_many` has the unit times of clear pushes, where the model may have fewer."""
     found = {
         "convergence": _about_convergence(summary, evidence and evidence.factor, divergences)
         + _about_rivals(groups["posterior"]),
         "priors": _about_priors(summary, groups) + _about_prevalence(summary) if evidence else [],
-        "fit": _about_fit(summary, prepared) + _about_left_out(left_out),
+        "fit": _about_fit(summary, prepared) + _about_too_many(too_many, prepared),
         "data": _about_data(summary, groups["posterior"], prepared),
         "other parameters": _about_others(groups["posterior"]),
     }
@@ -161,13 +161,14 @@ def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
     return texts
 
 
-def _about_left_out(onsets: Sequence[float]) -> list[str]:
+def _about_too_many(onsets: Sequence[float], prepared: Prepared) -> list[str]:
     if not onsets:
         return []
+    times = listed([f"{prepared.units.to_user(x, 'time'):.4g}" for x in onsets])
     return [
-        f"The mean rating shows pushes at about {listed([f'{x:.3g}' for x in onsets])}, and these options do not let "
-        "the model look for them all. One that is left out distorts the size and the prevalence of the rest. Compare "
-        "with a run under the default options, or give all the times as a schedule."
+        f"The mean rating shows pushes at about {times}, which is more than this run could fit. One that is left out "
+        "distorts the size and the prevalence of the rest. Allow more pushes and leave their times open, or give all "
+        "the times as a schedule."
     ]
 
 

@@ -138,6 +138,9 @@ class Summary(dict[str, Any]):
             told += [f"In {share(self['prevalence'])} of people it {swing.shifted(self)}."]
             told += timing.about_times(self, self) + timing.about_spread(self) * (self["timing"] == "own times")
             told += swing.about_kick(self, self, "it") * swing.swings(self)
+        for other, x in enumerate(self["pushes"][: number - 1], 1):
+            if x["p"]["median"] * self["p"]["median"] < 0 and x["n"]["median"] > self["m"]["median"]:
+                told.append(f"It goes against push {other} while that is on, so it may be no more than its fading.")
         return " ".join([*told, *comparisons.about_covariates(self), *self._one_report()])
 
     def _one_report(self) -> list[str]:

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.special import ndtri
 
 from inference.model.equations import FADING_TIME
@@ -70,6 +70,11 @@ def candidates_at(knots: Float[np.ndarray, " knots"], limits: Limits) -> Candida
     parts = np.split(weight, np.cumsum([len(x) for x in kinds.values()])[:-1])
     prior = np.concatenate([share * x / (x.sum() or 1.0) for share, x in zip(kinds, parts, strict=True)])
     return Candidates(each, curves_of(each, knots), np.log(prior))
+
+
+def is_unusual(shape: Candidate, limits: Limits) -> Bool[np.ndarray, "..."]:
+    """Whether the prior of a single push all but rules this one out: it is one report long, or in the last alone."""
+    return np.logical_or(shape.m > limits.latest, shape.n - shape.m < limits.shortest)
 
 
 def curves_of(each: Candidate, knots: Float[np.ndarray, " knots"]) -> Float[np.ndarray, "knots candidates"]:

@@ -32,6 +32,7 @@ class MeanRating:
     """The curve is known at `knots` and straight between. Practice, the course and items are integrated out of it."""
 
     def __init__(self, data: Data, condition: int, knots: Float[np.ndarray, " knots"], spacing: float) -> None:
+        self._knots = knots
         tried = (_raters(Working(data, sample_of(data, condition), spacing, x), knots) for x in _DRIFTS)
         self._raters = raters = max(tried, key=lambda x: x.log_density)
         basis, triangle = np.linalg.qr(np.concatenate(raters.knots))
@@ -68,12 +69,13 @@ class MeanRating:
         mean = weight @ nodes
         return float(_size("item_sd", mean + 2 * np.sqrt(weight @ (nodes - mean) ** 2 + 0.05)))
 
-    def by_person(self, curves: Curves) -> float:
-        """The log likelihood with these curves, where people also differ in how much they have of each."""
+    def by_person(self, curves: Curves, delays: Float[np.ndarray, " curves"]) -> float:
+        """The log likelihood with these curves, where people also differ in how much they have of each, and how late."""
         effects, mean = self._fitted(curves)
         left = self._raters.ratings - self._raters.knots @ mean[:, None]
-        own = self._raters.knots @ (curves * _VARIATION * abs(effects))
-        precision, pull = np.eye(len(effects)) + own.mT @ own, own.mT @ left
+        ways = np.hstack([curves * _VARIATION, np.gradient(curves, self._knots, axis=0) * delays])
+        own = self._raters.knots @ (ways * np.tile(abs(effects), 2))
+        precision, pull = np.eye(ways.shape[1]) + own.mT @ own, own.mT @ left
         gain = (pull * np.linalg.solve(precision, pull)).sum() - np.linalg.slogdet(precision)[1].sum()
         return float(logsumexp(self._given(curves)[2]) + 0.5 * gain)
 
