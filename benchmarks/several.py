@@ -99,19 +99,17 @@ def score(studies: Sequence[tuple[Sequence[AddedPush], Sequence[Change]]]) -> Sc
 
 
 def draw_studies(common: Job, args: argparse.Namespace) -> tuple[list[Outcome], list[Outcome]]:
-    """The analyses of the studies, each with whether it `qualifies`, and those of pushes added alone."""
+    """The analyses of the studies that qualify, and those of pushes added alone."""
     if args.unscreened:
         return long_runs.run(analyse, _jobs(common, args.first_seed, args.count), args), []
     studies: list[Outcome] = []
     alone: list[Outcome] = []
     seed, last = args.first_seed, args.first_seed + MOST_DRAWN * args.count
-    while seed < last and (wanted := args.count - sum(study["qualifies"] for study in studies)):
+    while seed < last and (wanted := args.count - len(studies)):
         # Few at a time, so that an interrupted run has whole studies to report.
         jobs = _jobs(common, seed, min(wanted, last - seed, 3 * args.workers))
-        if not (batch := long_runs.run(analyse, jobs, args)):
-            break
         passed, runs = _screen(jobs, args)
-        studies += [study | {"qualifies": study["seed"] in passed} for study in batch]
+        studies += long_runs.run(analyse, [job for job in jobs if job["seed"] in passed], args)
         alone += runs
         seed += len(jobs)
     return studies, alone
@@ -147,14 +145,11 @@ def _detection(studies: Sequence[Outcome], peers: Sequence[Outcome], screened: b
         ours = {"eoc": claims(study)} if "summary" in study else {}
         for method, claimed in (ours | _peer_claims(study, peers)).items():
             methods.setdefault(method, []).append((added_to(study), claimed))
-    qualify = [study.get("qualifies", False) for study in studies]
     rows = []
     for method, pairs in methods.items():
-        every, chosen = score(pairs), score([pair for pair, kept in zip(pairs, qualify, strict=True) if kept])
-        found = [share(x.found, x.added) for x in ((every, chosen) if screened else (every,))]
-        rows.append([method, *found, share(every.unmatched, every.claimed), every.at_an_end])
-    where = [f"in the {sum(qualify)} where each is found alone"] if screened else []
-    header = ["method", f"pushes found in all {len(studies)} studies", *where]
+        x = score(pairs)
+        rows.append([method, share(x.found, x.added), share(x.unmatched, x.claimed), x.at_an_end])
+    header = ["method", f"pushes found in {len(studies)} studies" + " where each is found alone" * screened]
     return table([*header, "claims that match no added push", "of those, at the end of one"], rows)
 
 

@@ -1,7 +1,5 @@
 """The working likelihood of the curve that a condition's series share, which quickly scores any set of pushes."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
@@ -15,17 +13,40 @@ from inference.search.working import MOST_SLOTS, POOLING, Working, sample_of
 EFFECT = 0.24  # The standard deviation, beforehand, of what a push does to the mean rating.
 _DRIFTS = (0.1, 0.3, 0.6, 0.85)
 _ITEM_NODES, _COURSE_NODES = np.meshgrid(np.arange(-1.0, 3.6, 0.75), [-0.7, 0.7, 2.0])  # In their priors.
-_VARIATION = 0.7  # Of a push between people, the unforced among them, over its mean.
+_VARIATIONS = (0.35, 0.8)  # Of a push between people, the unforced among them, over its mean.
+_CALMER = 0.8 ** np.arange(9)  # The typical variance, over what it is if people differ in no push.
 
 Curves = Float[np.ndarray, "knots curves"]
 
 
-class _Raters(NamedTuple):
-    """Each series' ratings and what a unit at each knot adds to them, whitened and over its standard deviation."""
+class _Raters:
+    """The series under one share of drift, whitened.
 
-    ratings: Float[np.ndarray, "series slots 1"]
-    knots: Float[np.ndarray, "series slots knots"]
-    log_density: float
+    Attributes:
+        ratings, knots: Their ratings, and what a unit at each knot adds to them.
+        sd: Of each, around the mean rating, whatever its shape.
+    """
+
+    def __init__(self, working: Working, knots: Float[np.ndarray, " knots"]) -> None:
+        hats = np.stack([np.interp(working.time, knots, x) for x in np.eye(len(knots))], -1)
+        self.knots, self.ratings = working.whiten @ hats, working.white.astype(float)
+        flat = np.concatenate(self.knots)
+        mean = np.linalg.solve(flat.T @ flat + 1e-3 * np.eye(len(knots)), flat.T @ np.concatenate(self.ratings))
+        self._left, self._count = self.ratings - self.knots @ mean, np.maximum(working.mask.sum(1) - 1, 1)
+        self._squares = (self._left**2).sum((1, 2))
+        self._typical = max(self._squares.sum() / max(self._count.sum() - len(knots), 1), 1e-5)
+        self._volume = np.log(np.diagonal(working.whiten, axis1=1, axis2=2)).sum()
+        self.sd = np.sqrt((self._squares + POOLING * self._typical) / (self._count + POOLING))[:, None, None]
+
+    def log_density(self, ways: Curves) -> float:
+        """Around the mean rating, where each series has a standard normal multiple of each of these curves."""
+        own, variance = self.knots @ ways, self._typical * _CALMER[:, None]
+        sizes, axes = np.linalg.eigh(own.mT @ own)
+        pull = (axes.mT @ own.mT @ self._left)[..., 0]
+        squares = self._squares - (pull**2 / (variance[..., None] + sizes)).sum(-1)
+        # Each series' own variance is integrated out, which gives Student's t.
+        each = (self._count + POOLING) * np.log1p(squares / (POOLING * variance)) + self._count * np.log(variance)
+        return self._volume - 0.5 * (each + np.log1p(sizes / variance[..., None]).sum(-1)).sum(1).min()
 
 
 class MeanRating:
@@ -33,12 +54,13 @@ class MeanRating:
 
     def __init__(self, data: Data, condition: int, knots: Float[np.ndarray, " knots"], spacing: float) -> None:
         self._knots = knots
-        tried = (_raters(Working(data, sample_of(data, condition), spacing, x), knots) for x in _DRIFTS)
-        self._raters = raters = max(tried, key=lambda x: x.log_density)
-        basis, triangle = np.linalg.qr(np.concatenate(raters.knots))
-        seen = basis.T @ np.concatenate(raters.ratings)
-        self._shared, log_weight = _shared_covariances(knots, spacing)
-        root = np.linalg.cholesky(np.eye(len(triangle)) + triangle @ self._shared @ triangle.T)
+        self._drifts = [_Raters(Working(data, sample_of(data, condition), spacing, x), knots) for x in _DRIFTS]
+        densities = [x.log_density(np.zeros((len(knots), 1))) for x in self._drifts]
+        self._alike, self._raters = max(densities), self._drifts[int(np.argmax(densities))]
+        basis, triangle = np.linalg.qr(np.concatenate(self._raters.knots / self._raters.sd))
+        seen = basis.T @ np.concatenate(self._raters.ratings / self._raters.sd)
+        shared, log_weight = _shared_covariances(knots, spacing)
+        root = np.linalg.cholesky(np.eye(len(triangle)) + triangle @ shared @ triangle.T)
         self._whiten, self._white = np.linalg.solve(root, triangle), np.linalg.solve(root, seen)
         log_weight = (
             log_weight - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1) - 0.5 * (self._white**2).sum((1, 2))
@@ -60,8 +82,9 @@ class MeanRating:
         return logsumexp(log_weight[:, None] + 0.5 * (pull**2 / square - np.log(square)), 0)
 
     def effects(self, curves: Curves) -> Float[np.ndarray, " curves"]:
-        """The likeliest multiple of each curve."""
-        return self._fitted(curves)[0]
+        """The likeliest multiple of each curve, under the likeliest background."""
+        units, along, log_weight = self._given(curves)
+        return EFFECT**2 * (self._whiten.mT @ (self._white - units @ along))[log_weight.argmax(), :, 0] @ curves
 
     def item_sd_at_most(self, curves: Curves) -> float:
         """Beside these curves, the upper end of its interval."""
@@ -70,14 +93,14 @@ class MeanRating:
         return float(_size("item_sd", mean + 2 * np.sqrt(weight @ (nodes - mean) ** 2 + 0.05)))
 
     def by_person(self, curves: Curves, delays: Float[np.ndarray, " curves"]) -> float:
-        """The log likelihood with these curves, where people also differ in how much they have of each, and how late."""
-        effects, mean = self._fitted(curves)
-        left = self._raters.ratings - self._raters.knots @ mean[:, None]
-        ways = np.hstack([curves * _VARIATION, np.gradient(curves, self._knots, axis=0) * delays])
-        own = self._raters.knots @ (ways * np.tile(abs(effects), 2))
-        precision, pull = np.eye(ways.shape[1]) + own.mT @ own, own.mT @ left
-        gain = (pull * np.linalg.solve(precision, pull)).sum() - np.linalg.slogdet(precision)[1].sum()
-        return float(logsumexp(self._given(curves)[2]) + 0.5 * gain)
+        """The log likelihood with these curves, where people differ in how much they have of each, and how late."""
+        if not len(delays):
+            return 0.0
+        effects = abs(self.effects(curves))
+        amounts, times = curves * effects, np.gradient(curves, self._knots, axis=0) * effects * delays
+        tried = [np.hstack([amounts * x, times * is_spread]) for x in _VARIATIONS for is_spread in (0, 1)]
+        apart = max(raters.log_density(x) for raters in self._drifts for x in tried)
+        return float(logsumexp(self._given(curves)[2]) + apart - self._alike)
 
     def _given(self, curves: Curves) -> tuple[np.ndarray, ...]:
         """For each background: directions that the curves explain, the ratings along them, and the log weight."""
@@ -88,14 +111,6 @@ class MeanRating:
         gain = 0.5 * (along**2).sum((1, 2)) - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1)
         return units, along, self._log_weight + gain
 
-    def _fitted(self, curves: Curves) -> tuple[Float[np.ndarray, " curves"], Float[np.ndarray, " knots"]]:
-        """Under the likeliest background: the multiple of each curve, and the whole mean rating."""
-        units, along, log_weight = self._given(curves)
-        best = log_weight.argmax()
-        pull = (self._whiten.mT @ (self._white - units @ along))[best, :, 0]
-        effects = EFFECT**2 * pull @ curves
-        return effects, curves @ effects + self._shared[best] @ pull
-
 
 def knots_of(data: Data, spacing: float) -> Float[np.ndarray, " knots"]:
     """The times of the reports or, where people have their own, two times a spacing."""
@@ -103,20 +118,6 @@ def knots_of(data: Data, spacing: float) -> Float[np.ndarray, " knots"]:
     if len(times) <= min(len(data.time), MOST_SLOTS):
         return times
     return np.linspace(0, 1, min(round(2 / spacing) + 1, MOST_SLOTS))
-
-
-def _raters(working: Working, knots: Float[np.ndarray, " knots"]) -> _Raters:
-    """A series' variance is that around the mean rating, whatever its shape."""
-    hats = np.stack([np.interp(working.time, knots, x) for x in np.eye(len(knots))], -1)
-    each, ratings = working.whiten @ hats, working.white.astype(float)
-    flat = np.concatenate(each)
-    mean = np.linalg.solve(flat.T @ flat + 1e-3 * np.eye(len(knots)), flat.T @ np.concatenate(ratings))
-    squares, count = ((ratings - each @ mean) ** 2).sum((1, 2)), np.maximum(working.mask.sum(1) - 1, 1)
-    typical = max(squares.sum() / max(count.sum() - len(knots), 1), 1e-5)
-    sd = np.sqrt((squares + POOLING * typical) / (count + POOLING))
-    volume = np.log(np.diagonal(working.whiten, axis1=1, axis2=2)).sum()
-    density = volume - (count * np.log(sd) + 0.5 * squares / sd**2).sum()
-    return _Raters(ratings / sd[:, None, None], each / sd[:, None, None], density)
 
 
 def _shared_covariances(

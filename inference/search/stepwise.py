@@ -18,7 +18,7 @@ APART = 1.9  # In spacings, between two onsets.
 _NEAR = 1.1  # In spacings, how far a time may move when changes are paired anew.
 _LARGE_ITEMS = 0.06
 _MOST_CHANGES = 7  # The ways to pair more are too many to try.
-_OVERLAP = 2.0  # What counts against a push that undoes another, where the ratings cannot tell that from an end.
+_OVERLAP = 4.0  # What counts against a push that undoes another, where the ratings cannot tell that from an end.
 
 Chosen = list[int]  # Columns of the candidates.
 Mask = Bool[np.ndarray, " candidates"]
@@ -46,7 +46,9 @@ class Stepwise:
         """Of up to `most` pushes."""
         plain, swung = self._path(~self._swings, most), self._path(self._swings, most)
         chosen, rival = (self._paired(_best_at(WORTH_WEIGHING, x)) for x in (plain, swung))
-        # A swing can stand in for pulses in the mean rating, and the reverse. Only a swing has the same people throughout.
+        if len(rival) == 1 and len(chosen) > 1:  # From a swing with a second push, the chains can go either way.
+            rival = max((x for _, x in swung[1:3]), key=self._score)
+        # In the mean rating a swing can stand in for pulses, and the reverse, but it has the same people throughout.
         if self._score(rival) > self._score(chosen):
             chosen = rival
         if len(chosen) == 1 and is_unusual(self._candidates.one(chosen[0]), self._limits):
@@ -91,7 +93,7 @@ class Stepwise:
         undone = (
             (m[:, None] < m) & (m < n[:, None]) & (effects[:, None] * effects < 0) & ~self._swings[chosen, None]
         ).sum()
-        delays = np.maximum(np.asarray(each.onset_sd)[chosen], self._swings[chosen] * self._limits.spacing / 2)
+        delays = np.maximum(np.asarray(each.onset_sd)[chosen], self._limits.spacing / 2)
         return self._mean.by_person(curves[:, chosen], delays) + log_prior[chosen].sum() - _OVERLAP * undone
 
     def _paired(self, chosen: Chosen) -> Chosen:

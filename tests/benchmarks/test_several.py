@@ -96,10 +96,10 @@ def drawn(folder, **options):
 def test_studies_are_drawn_until_enough_qualify_and_none_is_analysed_twice(tmp_path, analysed):
     assert drawn(tmp_path, count=3, finished=True) == []
     assert len(drawn(tmp_path, count=2, unscreened=True)) == 2
-    assert [study["qualifies"] for study in drawn(tmp_path, count=3, finished=True)] == [False, False]
+    assert drawn(tmp_path, count=3, finished=True) == []
     assert analysed == [(0, None), (1, None)]
     studies = drawn(tmp_path, count=3)
-    assert [study["qualifies"] for study in studies] == [True, False, True, True]
+    assert [study["seed"] for study in studies] == [0, 2, 3]
     assert [sum(job[0] == seed for job in analysed) for seed in range(4)] == [1 + 2, 1 + 1, 1 + 2, 1 + 3]
     assert drawn(tmp_path, count=40, finished=True) == studies and len(analysed) == len(set(analysed)) == 12
 

@@ -44,12 +44,12 @@ def test_the_scores_are_those_of_a_dense_normal():
     knots = mean_rating.knots_of(prepared.data, prior.limits.spacing)
     mean = mean_rating.MeanRating(prepared.data, 0, knots, prior.limits.spacing)
     curves = candidates_at(knots, prior.limits).curves[:, [3, 40, -200]].astype(float)
-    design, ratings = np.concatenate(mean._raters.knots), mean._raters.ratings.ravel()
+    design, ratings = (np.concatenate(x / mean._raters.sd) for x in (mean._raters.knots, mean._raters.ratings))
 
     def dense(chosen):
         shared, log_weight = mean_rating._shared_covariances(knots, prior.limits.spacing)
         each = np.eye(len(ratings)) + design @ (shared + mean_rating.EFFECT**2 * chosen @ chosen.T) @ design.T
-        return logsumexp(log_weight + [stats.multivariate_normal.logpdf(ratings, cov=x) for x in each])
+        return logsumexp(log_weight + [stats.multivariate_normal.logpdf(ratings[:, 0], cov=x) for x in each])
 
     expected = dense(curves) - dense(curves[:, :0])
     assert mean.with_each(curves[:, :2], mean.whitened(curves[:, 2:]))[0] == pytest.approx(expected, abs=1e-2)
