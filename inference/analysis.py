@@ -83,9 +83,9 @@ def infer(
     with running_on(available[0]):
         progress("Looking for pushes", 0, 0)
         most = sought(chosen, prior, kernel, max_pushes)
-        proposals, largest_item_sd, too_many = look(prepared, prior, most)
-        prior_in = functools.partial(build_prior, prepared, chosen, structure, largest_item_sd=largest_item_sd)
-        fit = fit_several(proposals, data, prior_in, budget, for_several, available, progress)
+        seen = look(prepared, prior, most)
+        prior_in = functools.partial(build_prior, prepared, chosen, structure, largest_item_sd=seen.largest_item_sd)
+        fit = fit_several(seen, data, prior_in, budget, for_several, available, progress)
         if fit:
             of_prior = [prior_groups(prepared, x.prior, structure, for_prior) for x in fit.pushes]
         else:
@@ -107,7 +107,7 @@ def infer(
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }
-    summary = _summary(fit, [groups | x for x in each], prepared, too_many)
+    summary = _summary(fit, [groups | x for x in each], prepared, seen.too_many)
     options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict(), "max_pushes": max_pushes}
     record = {
         "options": options | {"end": "inf" if end == math.inf else end},

@@ -1,6 +1,7 @@
 """How many pushes a study holds: all that the search proposes are fitted together, and the unproven ones dropped."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from numbers import Integral
 
@@ -18,7 +19,7 @@ from inference.sampling.chains import Sweeps
 from inference.sampling.convergence import Budget, rounds
 from inference.sampling.workers import at_once
 from inference.search import several
-from inference.search.several import LIMIT, Proposal, Sighting
+from inference.search.several import LIMIT, Sighting
 from inference.search.starts import from_proposals
 
 MOST_PUSHES = 4  # By default.
@@ -63,7 +64,7 @@ def look(prepared: Prepared, prior: Prior, most: int) -> Sighting:
 
 
 def fit_several(
-    proposals: list[Proposal],
+    seen: Sighting,
     data: Data,
     prior_in: Callable[[Sequence[Range]], Prior],
     budget: Budget,
@@ -76,17 +77,17 @@ def fit_several(
     None where no more is left than the model with one push covers. `prior_in` gives the prior for some windows.
     """
     limits = prior_in([]).limits
-    while several.needs_windows([x.shape for x in proposals], limits):
-        prior = prior_in(several.windows(proposals, data, limits))
-        fit, stays = _fit_together(proposals, data, prior, budget, rng, devices, progress)
+    while several.needs_windows([x.shape for x in seen.proposals], limits):
+        prior = prior_in(several.windows(seen.proposals, data, limits))
+        fit, stays = _fit_together(seen, data, prior, budget, rng, devices, progress)
         if all(stays):
             return fit
-        proposals = [x for x, kept in zip(proposals, stays, strict=True) if kept]
+        seen = seen._replace(proposals=list(itertools.compress(seen.proposals, stays)))
     return None
 
 
 def _fit_together(
-    proposals: list[Proposal],
+    seen: Sighting,
     data: Data,
     prior: Prior,
     budget: Budget,
@@ -98,7 +99,8 @@ def _fit_together(
     priors = prior.each_push()
     widths = np.array([x.limits.latest - x.limits.earliest for x in priors])
     shares = widths / widths.sum()
-    sampler = Sweeps(data, prior, budget.chains, rng, devices, from_proposals(proposals, data, prior))
+    found = from_proposals(seen.proposals, data, prior)._replace(swing=seen.swing)
+    sampler = Sweeps(data, prior, budget.chains, rng, devices, found)
     progress("Compiling the sampler", 0, 0)
     at_once([sampler.compile, functools.partial(gains.compile_for, data, prior)], devices[0])
     for run in rounds(sampler, budget, watcher(data, prior), progress):
@@ -109,8 +111,8 @@ def _fit_together(
             return None, (np.arange(len(rough)) != rough.argmin()).tolist()
 
     pushes: list[Weighed] = []
-    for own, seen, share in zip(priors, draws, shares, strict=True):
-        push = weighed(run._replace(draws=seen), lambda x=sampler: x, data, own, rng, progress, share)  # type: ignore[misc]
+    for own, its, share in zip(priors, draws, shares, strict=True):
+        push = weighed(run._replace(draws=its), lambda x=sampler: x, data, own, rng, progress, share)  # type: ignore[misc]
         if run.convergence.reached and not _is_established(push):
             return None, [x is not own for x in priors]
         # All see the same ratings, and these are most of the memory.

@@ -34,7 +34,7 @@ class TwoModels:
     ) -> None:
         self._states, self._data, self._prior, self._rng = states, data, prior, rng
         last, names = jax.tree.map(lambda x: x[:, -1], states), gains.kept_apart(asked)
-        self._forced, self.unforced = (sampler.restricted(prior.allowed * x, last) for x in (1, 1 - asked))
+        self._forced, self.unforced = sampler.restricted(prior.allowed, last), sampler.without(asked, last)
         self.unforced.draw(1, _SETTLING)
         # The offer is fitted to one half of each chain and tried on the other, or it would flatter the draws.
         self._count = count = states.population.shape[1]

@@ -23,7 +23,7 @@ from inference.sampling.sweep import Draw, Walks
 from inference.sampling.turns import growing, summing_onsets, walks_of
 from inference.sampling.workers import in_threads, joined, stacked
 from inference.search import pilots
-from inference.search.starts import Found, search
+from inference.search.starts import Found, search, with_swing
 
 BATCH = 50  # Draws in one call of the compiled program. A call costs more than a small study's sweep.
 WARM_UP = (15, 25, 50, 90)  # Sweeps between one fit of the mixtures and the next.
@@ -75,7 +75,7 @@ class Sweeps:
     ) -> None:
         self._rng, self._teams = rng, teams(data, chains, devices)
         self._data, self._prior = data, prior
-        self._suggested, self._starts = found or search(data, prior)
+        self._suggested, self._starts, self._swing = found or search(data, prior)
         self._set_walks([_guessed(x, data, rng) for x in self._suggested], leaping=False)
         self.chains = [self._started(x) for x in range(chains)]
 
@@ -127,6 +127,12 @@ class Sweeps:
         other._prior = replace(self._prior, allowed=allowed)
         other.chains = [sweep.blank_draw(jax.tree.map(itemgetter(x), states)) for x in range(len(self.chains))]
         return other
+
+    def without(self, asked: Float[np.ndarray, " conditions"], states: State) -> "Sweeps":
+        """The same, where these conditions do not feel the push. If a swing could stand in for it, they start there."""
+        if self._swing:
+            states = with_swing(states, self._swing, self._data, self._prior)
+        return self.restricted(self._prior.allowed * (1 - asked), states)
 
     def grow(self, paths: Sequence[Sequence[Prior]]) -> Draw:
         """A sweep from each prior on a chain's path to the next. The chains themselves stay as they are."""

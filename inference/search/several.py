@@ -33,11 +33,13 @@ class Sighting(NamedTuple):
         proposals: In order of onset. There are none where the prior of a single push covers all that is in sight.
         largest_item_sd: A generous bound, judged beside the clear pushes.
         too_many: The onsets of the clear pushes of a condition, if there are more than may be fitted.
+        swing: One swing that could stand in for the proposals.
     """
 
     proposals: list[Proposal]
     largest_item_sd: float = math.inf
     too_many: Sequence[float] = ()
+    swing: Proposal | None = None
 
 
 def propose(data: Data, limits: Limits, conditions: int, most: int) -> Sighting:
@@ -61,7 +63,10 @@ def propose(data: Data, limits: Limits, conditions: int, most: int) -> Sighting:
     effects = np.array([x.effects(curves) for x in means])
     largest = np.argsort(-abs(effects).max(0) * np.linalg.norm(np.diff(curves, axis=0), axis=0))[:most]
     proposals = sorted((Proposal(shapes[x], effects[:, x]) for x in largest), key=lambda x: x.shape)
-    return Sighting(proposals, math.inf if too_many else _ROOM * max(x.item_sd for x in found), too_many)
+    swing = next(
+        (Proposal(x, np.hstack([y.effects(_curves([x], knots)) for y in means])) for *_, x in found if x), None
+    )
+    return Sighting(proposals, math.inf if too_many else _ROOM * max(x.item_sd for x in found), too_many, swing)
 
 
 def needs_windows(shapes: Sequence[Candidate], limits: Limits) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 from scipy.special import logit, ndtri
@@ -49,10 +50,14 @@ class Start(NamedTuple):
 
 
 class Found(NamedTuple):
-    """For each push, proposals around its readings; and a way to start each reading that deserves a chain."""
+    """For each push, proposals around its readings; and a way to start each reading that deserves a chain.
+
+    A `swing` could stand in for the pushes.
+    """
 
     suggested: list[Components]
     starts: list[Callable[[np.random.Generator], State]]
+    swing: Proposal | None = None
 
 
 def search(data: Data, prior: Prior) -> Found:
@@ -69,19 +74,12 @@ def search(data: Data, prior: Prior) -> Found:
 def from_proposals(proposals: Sequence[Proposal], data: Data, prior: Prior) -> Found:
     """For a `prior` with a push for each proposal. All chains start near them, with everyone forced by each."""
     starts, suggested = [], []
-    for (shape, effects), own in zip(proposals, prior.each_push(), strict=True):
-        period, damping = (shape.period, shape.damping) if shape.height else (None, None)
-        times = shape.m, max(shape.onset_sd, 0.15 * prior.limits.spacing), shape.n - shape.m
-        shares = np.clip(abs(effects) / _LARGE, _PREVALENCE, 0.95)
-        guesses = [
-            Guess(abs(x), share, x * shape.p, x * shape.height, *times, period, damping, {})
-            for x, share in zip(effects / shares, shares, strict=True)
-        ]
-        other_end = math.inf if shape.n < math.inf else _PASSING * prior.limits.spacing
-        starts.append(_start(tuple(guesses), data, own))
-        suggested.append(
-            _around([starts[-1], _start(tuple(x._replace(duration=other_end) for x in guesses), data, own)])
-        )
+    for proposal, own in zip(proposals, prior.each_push(), strict=True):
+        guesses = _guesses(proposal, prior)
+        other_end = math.inf if proposal.shape.n < math.inf else _PASSING * prior.limits.spacing
+        rival = _start(tuple(x._replace(duration=other_end) for x in guesses), data, own)
+        starts.append(_start(guesses, data, own))
+        suggested.append(_around([starts[-1], rival]))
 
     def state(rng: np.random.Generator) -> State:
         each = [x.state(rng)._replace(forced=data.real > 0) for x in starts]
@@ -91,6 +89,30 @@ def from_proposals(proposals: Sequence[Proposal], data: Data, prior: Prior) -> F
         return each[0]._replace(population=point, others=tuple(x.part() for x in each[1:]))
 
     return Found(suggested, [state])
+
+
+def with_swing(states: State, swing: Proposal, data: Data, prior: Prior) -> State:
+    """These states, with the swing in the place of the further push whose window holds its onset, if there is one."""
+    for place, own in enumerate(prior.each_push()[1:]):
+        if own.limits.earliest <= swing.shape.m < own.limits.latest:
+            mean, part = _start(_guesses(swing, own), data, own).mean, states.others[place]
+            blank = jax.tree.map(np.zeros_like, part)
+            part = blank._replace(population=blank.population + mean, forced=part.forced)
+            point = np.where(np.isin(prior.layout, ("period_pop", "damping_pop")), mean, states.population)
+            others = (*states.others[:place], part, *states.others[place + 1 :])
+            return states._replace(population=point, others=others)
+    return states
+
+
+def _guesses(proposal: Proposal, prior: Prior) -> tuple[Guess, ...]:
+    shape, effects = proposal
+    period, damping = (shape.period, shape.damping) if shape.height else (None, None)
+    times = shape.m, max(shape.onset_sd, 0.15 * prior.limits.spacing), shape.n - shape.m
+    shares = np.clip(abs(effects) / _LARGE, _PREVALENCE, 0.95)
+    return tuple(
+        Guess(abs(x), share, x * shape.p, x * shape.height, *times, period, damping, {})
+        for x, share in zip(effects / shares, shares, strict=True)
+    )
 
 
 def _around(starts: list[Start]) -> Components:

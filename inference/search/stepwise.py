@@ -14,6 +14,7 @@ from inference.search.mean_rating import MeanRating
 # What a push must add to the log evidence of the working likelihood, which is several units short of the model's.
 WORTH_WEIGHING = -3.0
 CLEAR = 2.0  # The same for one to be no item, and for an unusual one by itself.
+_CLOSE = 12.0  # By how much a single swing must beat clear pulses, for them not to be weighed.
 APART = 1.9  # In spacings, between two onsets.
 _NEAR = 1.1  # In spacings, how far a time may move when changes are paired anew.
 _LARGE_ITEMS = 0.06
@@ -25,12 +26,16 @@ Mask = Bool[np.ndarray, " candidates"]
 
 
 class Best(NamedTuple):
-    """The pushes worth weighing and their score; the `clear` ones, and how large the items may be beside those."""
+    """The pushes worth weighing and their score; the `clear` ones, and how large the items may be beside those.
+
+    A `swing` is given where it explains these pushes better than any single one of them.
+    """
 
     score: float
     shapes: list[Candidate]
     clear: list[Candidate]
     item_sd: float
+    swing: Candidate | None
 
 
 class Stepwise:
@@ -46,18 +51,19 @@ class Stepwise:
         """Of up to `most` pushes."""
         plain, swung = self._path(~self._swings, most), self._path(self._swings, most)
         chosen, rival = (self._paired(_best_at(WORTH_WEIGHING, x)) for x in (plain, swung))
-        if len(rival) == 1 and len(chosen) > 1:  # From a swing with a second push, the chains can go either way.
-            rival = max((x for _, x in swung[1:3]), key=self._score)
-        # In the mean rating a swing can stand in for pulses, and the reverse, but it has the same people throughout.
-        if self._score(rival) > self._score(chosen):
+        # In the mean rating a swing can stand in for pulses, and the reverse. The model decides all but plain cases.
+        is_close = len(rival) == 1 and len(_best_at(CLEAR, plain)) > 1
+        if self._score(rival) > self._score(chosen) + _CLOSE * is_close:
             chosen = rival
+        swing = [x for _, x in swung[1:2] if self._score(x) > max(self._score(y) for _, y in plain[:2])]
         if len(chosen) == 1 and is_unusual(self._candidates.one(chosen[0]), self._limits):
             alone = self._with_each([], np.ones_like(self._swings))
             usual = alone[~is_unusual(self._candidates.each, self._limits)].max(initial=0.0)
             chosen = chosen if alone[chosen[0]] > usual + CLEAR else []
         clear = _best_at(CLEAR, plain + swung)
         shapes, sure = (sorted(map(self._candidates.one, x)) for x in (chosen, clear))
-        return Best(self._score(chosen), shapes, sure, self._item_sd(clear))
+        instead = self._candidates.one(swing[0][0]) if swing and not self._swings[chosen].any() else None
+        return Best(self._score(chosen), shapes, sure, self._item_sd(clear), instead)
 
     def _path(self, first: Mask, most: int) -> list[tuple[float, Chosen]]:
         """Ever larger sets, with their scores. A person has one period, so only the `first` push may be a swing."""

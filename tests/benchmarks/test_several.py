@@ -113,12 +113,10 @@ def test_the_tables_count_what_they_say(tmp_path, analysed, noise, monkeypatch, 
     several.main()
     out = capsys.readouterr().out
     assert "| robot_big | eoc | rise at 3.5 by 2 (1.9 to 2.1) in 50% (40% to 60%) |" in out
-    assert (
-        "in all 4 studies | in the 3 where" in out and "| eoc | 7/10 (70.0%) | 7/7 (100.0%) | 0/7 (0.0%) | 0 |" in out
-    )
+    assert "in 3 studies where each is found alone" in out and "| eoc | 7/7 (100.0%) | 0/7 (0.0%) | 0 |" in out
     halves = sum(x.prevalence == 0.5 for seed in (0, 2, 3) for x in placebos.several_pushes(RUNS, seed))
     assert f"| Pushes that eoc found | 7/7 (100.0%) | {halves}/7 " in out
-    assert "| several pushes | 1/4 (25.0%) |" in out and "| one push alone | 1/8 (12.5%) |" in out
+    assert "| several pushes | 0/3 (0.0%) |" in out and "| one push alone | 1/8 (12.5%) |" in out
 
 
 @pytest.mark.parametrize("setup", capa.SETUPS)

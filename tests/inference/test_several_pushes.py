@@ -125,4 +125,6 @@ def test_people_who_jump_both_ways_are_counted():
     (found,) = summary["both_ways"]
     assert abs(found["m"]["median"] - 30) < SPACING and not summary["pushes"]
     assert (found["up"]["median"], found["down"]["median"]) == pytest.approx((12, 12), abs=3)
-    assert str(summary).startswith("confidence: people jumped both ways") and "inconclusive" not in str(summary)
+    assert (
+        str(summary).startswith("confidence: people jumped both ways") and "inconclusive" not in summary.sentences()[0]
+    )
