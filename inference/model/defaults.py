@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.special import ndtri
 
@@ -166,7 +167,9 @@ def build_prior(
     spreads = _freedom(prepared.data, limits.spacing).spreads | (_IN_WINDOWS if windows else {})
     if windows:
         limits = limits._replace(
-            shortest=BRIEFEST * limits.spacing, largest_item_sd=np.minimum(largest_item_sd, _OUT_OF_REACH)
+            shortest=BRIEFEST * limits.spacing,
+            floor=np.float64(_floor(prepared, priors, beside_mean=True)),
+            largest_item_sd=np.minimum(largest_item_sd, _OUT_OF_REACH),
         )
 
     def normal(row: Parameter) -> Range:
@@ -242,12 +245,17 @@ def _lowest_probit(prepared: Prepared, priors: Priors) -> float:
     return float(ndtri(min(1 / len(prepared.used), 0.1)))
 
 
-def _floor(prepared: Prepared, priors: Priors) -> float:
-    """The least report noise. Someone who hardly moves would otherwise outweigh everyone else with one jump."""
+def _floor(prepared: Prepared, priors: Priors, beside_mean: bool = False) -> float:
+    """The least report noise. Someone who hardly moves would otherwise outweigh everyone else with one jump.
+
+    Several pushes can be most of the change between reports, so it is then measured `beside_mean` rating.
+    """
     floor = priors.noise_floor
     if floor is None:
-        ratings = prepared.study.by_series(prepared.study.value)
-        each = [np.mean(np.diff(ratings[row]) ** 2) / 2 for row in prepared.used]
+        value, (slot, series) = prepared.ratings(), prepared.cells
+        if beside_mean:
+            value = value - pd.Series(value).groupby(slot).transform("mean").to_numpy()
+        each = [np.mean(np.diff(x) ** 2) / 2 for x in np.split(value, np.flatnonzero(np.diff(series)) + 1)]
         floor = FLOOR_SHARE * math.sqrt(np.minimum(each, np.quantile(each, 0.9)).mean())
     return max(prepared.units.to_unit(max(floor, prepared.scale.step / math.sqrt(12)), "points"), LOWEST_FLOOR)
 

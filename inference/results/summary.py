@@ -6,7 +6,7 @@ from typing import Any
 
 from inference.results import comparisons, swing, timing
 from inference.results.limit import Limit
-from inference.results.wording import bayes_factor, changed, moment, number, percent, rounded_up, share, with_interval
+from inference.results.wording import bayes_factor, changed, number, percent, rounded_up, share, with_interval
 
 # Earlier releases gave these cautions under any verdict, and their saved results still hold them.
 _ABOUT_TIMING = ("The data say little about the", "An end (n) after the last report", "both sides of the onset")
@@ -97,6 +97,11 @@ class Summary(dict[str, Any]):
         """What follows the size of `p`, where a schedule sets its meaning."""
         return comparisons.per_level(self)
 
+    def time_of(self, both_ways: Mapping[str, Any]) -> str:
+        """Without an interval: the model takes such jumps as sudden, and so dates gradual ones by their middle."""
+        time = number(both_ways["m"]["median"], self["span"] / 2)
+        return f"{time} {self['time_unit']}" if self["time_unit"] else f"time {time}"
+
     def __str__(self) -> str:
         return "\n".join([*self.sentences(), *(f"Caution: {warning['text']}" for warning in self.cautions())])
 
@@ -152,7 +157,7 @@ class Summary(dict[str, Any]):
             up, down = ("{median:.0f} ({low:.0f} to {high:.0f})".format(**x[way]) for way in ("up", "down"))
             where = f" in {x['condition']}" if "condition" in x else ""
             told.append(
-                f"At about {moment(x['m'], self['time_unit'])}, {up} of the {x['people']} people{where} jumped up and "
+                f"Around {self.time_of(x)}, {up} of the {x['people']} people{where} jumped up and "
                 f"{down} jumped down, by about {with_interval(x['size'], 'points')}."
             )
         advice = "If you know who should go which way, say so with a condition."
