@@ -16,7 +16,7 @@ from inference.model.data import Data, Prepared
 from inference.model.defaults import Prior, Structure, build_prior
 from inference.model.priors import Priors, Range, is_number
 from inference.sampling.chains import Sweeps
-from inference.sampling.convergence import Budget, rounds
+from inference.sampling.convergence import ROUGH_RHAT_LIMIT, Budget, rounds
 from inference.sampling.workers import at_once
 from inference.search import several
 from inference.search.several import LIMIT, Sighting
@@ -24,6 +24,7 @@ from inference.search.starts import from_proposals
 
 MOST_PUSHES = 4  # By default.
 _HOPELESS = 4.0  # A rough Bayes factor, below which a push is not waited for.
+_PATIENCE = 4000  # Sweeps after which chains that are still apart give up the pushes that the search was unsure of.
 
 
 def check_most(max_pushes: int) -> None:
@@ -98,7 +99,7 @@ def _fit_together(
     """Also returns which pushes stay. The run stops as soon as one is hopeless."""
     priors = prior.each_push()
     widths = np.array([x.limits.latest - x.limits.earliest for x in priors])
-    shares = widths / widths.sum()
+    shares, is_clear = widths / widths.sum(), [x.is_clear for x in seen.proposals]
     found = from_proposals(seen.proposals, data, prior)._replace(swing=seen.swing)
     sampler = Sweeps(data, prior, budget.chains, rng, devices, found)
     progress("Compiling the sampler", 0, 0)
@@ -109,6 +110,8 @@ def _fit_together(
         if rough.min() < _HOPELESS:
             # One at a time, since two that do the same work each look idle beside the other.
             return None, (np.arange(len(rough)) != rough.argmin()).tolist()
+        if run.iterations > _PATIENCE and run.convergence.max_rhat > ROUGH_RHAT_LIMIT and not all(is_clear):
+            return None, is_clear
 
     pushes: list[Weighed] = []
     for own, its, share in zip(priors, draws, shares, strict=True):

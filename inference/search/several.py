@@ -24,6 +24,7 @@ class Proposal(NamedTuple):
 
     shape: Candidate
     effects: Float[np.ndarray, " conditions"]
+    is_clear: bool = True
 
 
 class Sighting(NamedTuple):
@@ -62,7 +63,9 @@ def propose(data: Data, limits: Limits, conditions: int, most: int) -> Sighting:
     curves = _curves(shapes, knots)
     effects = np.array([x.effects(curves) for x in means])
     largest = np.argsort(-abs(effects).max(0) * np.linalg.norm(np.diff(curves, axis=0), axis=0))[:most]
-    proposals = sorted((Proposal(shapes[x], effects[:, x]) for x in largest), key=lambda x: x.shape)
+    changes = np.array([time for own in found for x in own.clear for time in (x.m, x.n)])
+    is_clear = [bool((abs(changes - x.m) < APART * limits.spacing).any()) for x in shapes]
+    proposals = sorted((Proposal(shapes[x], effects[:, x], is_clear[x]) for x in largest), key=lambda x: x.shape)
     swing = next(
         (Proposal(x, np.hstack([y.effects(_curves([x], knots)) for y in means])) for *_, x in found if x), None
     )

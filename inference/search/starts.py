@@ -105,7 +105,7 @@ def with_swing(states: State, swing: Proposal, data: Data, prior: Prior) -> Stat
 
 
 def _guesses(proposal: Proposal, prior: Prior) -> tuple[Guess, ...]:
-    shape, effects = proposal
+    shape, effects, _ = proposal
     period, damping = (shape.period, shape.damping) if shape.height else (None, None)
     times = shape.m, max(shape.onset_sd, 0.15 * prior.limits.spacing), shape.n - shape.m
     shares = np.clip(abs(effects) / _LARGE, _PREVALENCE, 0.95)

@@ -13,6 +13,7 @@ from inference.search.mean_rating import MeanRating
 
 # What a push must add to the log evidence of the working likelihood, which is several units short of the model's.
 WORTH_WEIGHING = -3.0
+_MISFIT = 0.1  # So much of a strong push's score is added to that, since its shape is never met exactly.
 CLEAR = 2.0  # The same for one to be no item, and for an unusual one by itself.
 _CLOSE = 12.0  # By how much a single swing must beat clear pulses, for them not to be weighed.
 APART = 1.9  # In spacings, between two onsets.
@@ -50,7 +51,9 @@ class Stepwise:
     def best(self, most: int) -> Best:
         """Of up to `most` pushes."""
         plain, swung = self._path(~self._swings, most), self._path(self._swings, most)
-        chosen, rival = (self._paired(_best_at(WORTH_WEIGHING, x)) for x in (plain, swung))
+        strongest = max(score for score, _ in plain[:2] + swung[:2])
+        price = min(WORTH_WEIGHING + _MISFIT * strongest, 0.0)
+        chosen, rival = (self._paired(_best_at(price, x)) for x in (plain, swung))
         # In the mean rating a swing can stand in for pulses, and the reverse. The model decides all but plain cases.
         is_close = len(rival) == 1 and len(_best_at(CLEAR, plain)) > 1
         if self._score(rival) > self._score(chosen) + _CLOSE * is_close:
