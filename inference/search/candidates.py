@@ -14,7 +14,7 @@ from inference.model.links import Limits
 # A relaxation time and a spread of onsets, both in spacings, and the share that lingers.
 _RESPONSES = ((0.2, 0.0, 0.0), (0.7, 0.0, 0.0), (0.2, 0.0, 0.5), (0.7, 0.0, 0.5), (2.0, 0.0, 0.0), (0.5, 1.0, 0.0))
 _SPREAD = (0.1, 0.2)  # In spans.
-_PERIODS, _DAMPINGS, _DROPS = 10, (0.06, 0.25), (0.0, 0.7, -0.7, 1.5, -1.5)  # A drop is for a swing of height 1.
+_PERIODS, _DAMPINGS, _DROPS = 24, (0.06, 0.25), (0.0, 0.7, -0.7, 1.5, -1.5)  # A drop is for a swing of height 1.
 _SHARP = 3.0
 _LASTS, _SWINGS = 0.4, 0.1  # Shares of the prior. The rest is for pushes that end.
 _JUST_BEFORE, _FEW_KNOTS = 0.15, 32

@@ -78,11 +78,8 @@ def test_no_more_are_proposed_than_asked_for():
 
 def test_one_push_of_any_shape_is_left_to_the_usual_model():
     swing = replace(eoc_jax.PAPER, p=0.3, kick=2.0, damping=0.05, m_sd=2.0)
-    prepared, _, prior = set_up(eoc_jax.simulate(swing)[0], None, None, Structure())
-    seen = several.propose(prepared.data, prior.limits, 1, 4)
-    assert not seen.proposals or seen.swing, "pulses may be proposed for a swing, but are then weighed against it"
     studies = [study_with(), study_with((8.5, np.inf, 3)), study_with((8.5, 13.5, -3))]
-    assert not any(len(sighted(x)[0]) for x in studies + [eoc_jax.simulate(eoc_jax.PAPER)[0]])
+    assert not any(len(sighted(x)[0]) for x in studies + [eoc_jax.simulate(x)[0] for x in (eoc_jax.PAPER, swing)])
 
 
 def test_large_items_keep_their_room():

@@ -54,10 +54,10 @@ def test_own_times_are_told_from_one_time(spread, low, high):
 )
 def test_every_design_gets_finite_starts(design, structure):
     prepared, prior = problem(structure=structure, **design)
-    suggested, starts = search(prepared.data, prior)
+    (suggested,), starts, _ = search(prepared.data, prior)
     assert np.isfinite(suggested.mean).all() and (np.linalg.eigvalsh(suggested.covariance) > 0).all()
     for start in starts:
-        state = start.state(np.random.default_rng(0))
+        state = start(np.random.default_rng(0))
         assert np.isfinite(state.population).all() and np.isfinite(state.own["m"]).all()
         assert prior.allowed.any() or not state.forced.any()
 
@@ -70,11 +70,11 @@ def test_the_working_ratio_is_that_of_dense_normals_with_their_variance_integrat
     ratio = found.ratio(*curves, *(working.Amplitude(*x) for x in amplitudes))
 
     variances = np.geomspace(1e-4, 1, 600)
-    half = working._POOLING / 2
+    half = working.POOLING / 2
     weights = stats.invgamma.logpdf(variances, half, scale=half * found._variance) + np.log(variances)
     centre, spread = np.transpose(amplitudes)
     for person in range(4):
-        columns, white = found._whiten[person] @ np.hstack([x[person] for x in curves]), found._white[person, :, 0]
+        columns, white = found.whiten[person] @ np.hstack([x[person] for x in curves]), found.white[person, :, 0]
         forced = np.eye(12) + (columns * spread**2 / found._variance) @ columns.T
         # The level takes one degree of freedom.
         each = [
