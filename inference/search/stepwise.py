@@ -63,7 +63,7 @@ class Stepwise:
             alone = self._with_each([], np.ones_like(self._swings))
             usual = alone[~is_unusual(self._candidates.each, self._limits)].max(initial=0.0)
             chosen = chosen if alone[chosen[0]] > usual + CLEAR else []
-        clear = _best_at(CLEAR, plain + swung)
+        clear = _best_at(CLEAR, swung if self._swings[chosen].any() else plain)
         shapes, sure = (sorted(map(self._candidates.one, x)) for x in (chosen, clear))
         instead = self._candidates.one(swing[0][0]) if swing and not self._swings[chosen].any() else None
         return Best(self._score(chosen), shapes, sure, self._item_sd(clear), instead)

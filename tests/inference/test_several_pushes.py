@@ -1,6 +1,7 @@
 """Several pushes, one in the last report, and jumps both ways, against simulated truth."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -107,7 +108,9 @@ def test_a_proposal_that_the_data_do_not_bear_out_is_dropped(monkeypatch):
 
 def test_options_that_allow_one_push_say_that_there_are_more():
     result = inference.infer(STUDY, max_pushes=1)
-    assert len(result.summary()["pushes"]) < 2 and "The mean rating shows pushes at about 14 and 46" in str(result)
+    told = re.search(r"The mean rating shows pushes at about (\S+) and (\S+),", str(result))
+    assert len(result.summary()["pushes"]) < 2
+    assert [float(x) for x in told.groups()] == pytest.approx([FIRST["m"], SECOND["m"]], abs=SPACING)
     with pytest.raises(eoc_jax.InputError, match="max_pushes is 7"):
         inference.infer(STUDY, max_pushes=7)
 

@@ -35,7 +35,9 @@ def ours(state, data, prior):
 
 
 def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
-    sites, data, (state, *_) = world.make_up(3)
+    # The first made-up study that has every kind of person.
+    made_up = (x for x in map(world.make_up, range(50)) if x[0]["shift_at"].any() and 0 < x[0]["forced"].mean() < 1)
+    sites, data, (state, *_) = next(made_up)
     prepared, units = world.prepared, world.prepared.units
     hidden = {name: sites.pop(name) for name in ("forced", "shift_at", "rating")}
 
@@ -60,7 +62,6 @@ def test_they_are_the_models_with_everything_linear_integrated_out(world, x64):
     free = np.concatenate([np.reshape(slopes[name], (*means.shape, -1)) for name in FREE], axis=-1)
     summed, afresh, given, left_out = jax.device_get(ours(state, data, world.prior))
     np.testing.assert_allclose(afresh, summed, atol=1e-6)
-    assert hidden["shift_at"].any() and 0 < hidden["forced"].mean() < 1
 
     for person in range(len(prepared.used)):
         slots = np.flatnonzero(data.mask[:, person])
