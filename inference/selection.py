@@ -14,6 +14,7 @@ from inference.evidence import gains, savage_dickey
 from inference.fitting import Fit, Weighed, watcher, weighed
 from inference.model.data import Data, Prepared
 from inference.model.defaults import Prior, Structure, build_prior
+from inference.model.links import Limits
 from inference.model.priors import Priors, Range, is_number
 from inference.sampling.chains import Sweeps
 from inference.sampling.convergence import ROUGH_RHAT_LIMIT, Budget, rounds
@@ -80,7 +81,7 @@ def fit_several(
     limits = prior_in([]).limits
     while several.needs_windows([x.shape for x in seen.proposals], limits):
         prior = prior_in(several.windows(seen.proposals, data, limits))
-        fit, stays = _fit_together(seen, data, prior, budget, rng, devices, progress)
+        fit, stays = _fit_together(seen, data, prior, limits, budget, rng, devices, progress)
         if all(stays):
             return fit
         seen = seen._replace(proposals=list(itertools.compress(seen.proposals, stays)))
@@ -91,12 +92,13 @@ def _fit_together(
     seen: Sighting,
     data: Data,
     prior: Prior,
+    ordinary: Limits,
     budget: Budget,
     rng: np.random.Generator,
     devices: Sequence[jax.Device],
     progress: Progress,
 ) -> tuple[Fit | None, list[bool]]:
-    """Also returns which pushes stay. The run stops as soon as one is hopeless."""
+    """Also returns which pushes stay. The run stops as soon as one is hopeless, or a lone one fits the `ordinary` limits."""
     priors = prior.each_push()
     widths = np.array([x.limits.latest - x.limits.earliest for x in priors])
     shares, is_clear = widths / widths.sum(), [x.is_clear for x in seen.proposals]
@@ -110,6 +112,8 @@ def _fit_together(
         if rough.min() < _HOPELESS:
             # One at a time, since two that do the same work each look idle beside the other.
             return None, (np.arange(len(rough)) != rough.argmin()).tolist()
+        if not prior.others and _is_ordinary(watcher(data, prior)(run.draws), ordinary):
+            return None, [False]
         if run.iterations > _PATIENCE and run.convergence.max_rhat > ROUGH_RHAT_LIMIT and not all(is_clear):
             return None, is_clear
 
@@ -127,6 +131,12 @@ def _fit_together(
 
 def _has_one_push(priors: Priors, prior: Prior) -> bool:
     return bool(prior.known or prior.split or priors.m or priors.duration)
+
+
+def _is_ordinary(draws: dict[str, np.ndarray], limits: Limits) -> bool:
+    """Whether over a quarter of the draws begin before the last report but one, and last for two reports."""
+    onset, end = draws["m_pop"], draws["n_pop"]
+    return bool(((onset < limits.latest - limits.spacing / 2) & (end - onset > 2 * limits.spacing)).mean() > 0.25)
 
 
 def _is_established(push: Weighed) -> bool:
