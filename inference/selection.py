@@ -98,7 +98,7 @@ def _fit_together(
     devices: Sequence[jax.Device],
     progress: Progress,
 ) -> tuple[Fit | None, list[bool]]:
-    """Also returns which pushes stay. The run stops as soon as one is hopeless, or a lone one fits the `ordinary` limits."""
+    """Also returns which pushes stay. It stops once one is hopeless, or a lone one fits the `ordinary` limits."""
     priors = prior.each_push()
     widths = np.array([x.limits.latest - x.limits.earliest for x in priors])
     shares, is_clear = widths / widths.sum(), [x.is_clear for x in seen.proposals]
