@@ -41,7 +41,7 @@ def test_forcing_is_found_with_its_people_onset_and_strength(simulated, result):
     assert summary["bayes_factor_method"] != "Savage-Dickey"
     assert summary["oscillation"] != "yes" and not summary["misfit"]
     assert bool(summary["other_priors"]) != summary["bayes_factor_is_lower_bound"]
-    assert summary["prob_still_on"] > 0.5 and "some up and some down" not in str(summary)
+    assert summary["prob_still_on"] > 0.5 and not summary["both_ways"]
     assert "there was forcing" in str(summary) and "still on at the last report" in str(summary)
     json.dumps(summary, allow_nan=False)
 
@@ -100,7 +100,9 @@ def test_jumps_both_ways_at_one_time_are_a_stir_and_no_forcing():
         replace(study, value=np.round(study.value + jumps * (study.time > 30)).clip(0, 7))
     ).summary()
     assert summary["verdict"] in ("no forcing", "inconclusive")
-    assert "some up and some down" in str(summary)
+    (found,) = summary["both_ways"]
+    assert (found["m"]["median"], found["up"]["median"], found["down"]["median"]) == pytest.approx((30, 8, 8), abs=2.5)
+    assert str(summary).startswith("confidence: people jumped both ways") and not summary["pushes"]
 
 
 @pytest.mark.statistical

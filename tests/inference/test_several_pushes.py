@@ -1,4 +1,4 @@
-"""Several pushes, one in the last report, and jumps both ways, against simulated truth."""
+"""Several pushes, and one in the last report, against simulated truth."""
 
 import json
 import re
@@ -120,14 +120,3 @@ def test_a_push_in_the_last_report_is_told_with_its_caveat():
     (push,) = summary["pushes"]
     assert push["one_report"] and push["m"]["low"] > CALM.time.max() - 2 * SPACING and push["p"]["low"] > 0
     assert "an unusual item there could have done the same" in str(summary)
-
-
-def test_people_who_jump_both_ways_are_counted():
-    ways = np.repeat([-2.0] * 12 + [2.0] * 12 + [0.0] * 8, DESIGN["reports"])
-    summary = inference.infer(added(replace(CALM, value=CALM.value - 1), ways * (CALM.time > 30))).summary()
-    (found,) = summary["both_ways"]
-    assert abs(found["m"]["median"] - 30) < SPACING and not summary["pushes"]
-    assert (found["up"]["median"], found["down"]["median"]) == pytest.approx((12, 12), abs=3)
-    assert (
-        str(summary).startswith("confidence: people jumped both ways") and "inconclusive" not in summary.sentences()[0]
-    )
