@@ -85,7 +85,7 @@ def infer(
         most = sought(chosen, prior, kernel, max_pushes)
         seen = look(prepared, prior, most)
         prior_in = functools.partial(build_prior, prepared, chosen, structure, largest_item_sd=seen.largest_item_sd)
-        fit = fit_several(seen, data, prior_in, budget, for_several, available, progress)
+        fit = fit_several(seen, data, prior.limits, prior_in, budget, for_several, available, progress)
         if fit:
             of_prior = [prior_groups(prepared, x.prior, structure, for_prior) for x in fit.pushes]
         else:

@@ -68,6 +68,7 @@ def look(prepared: Prepared, prior: Prior, most: int) -> Sighting:
 def fit_several(
     seen: Sighting,
     data: Data,
+    limits: Limits,
     prior_in: Callable[[Sequence[Range]], Prior],
     budget: Budget,
     rng: np.random.Generator,
@@ -76,9 +77,9 @@ def fit_several(
 ) -> Fit | None:
     """A fit in which every push is established given the rest, or that did not converge.
 
-    None where no more is left than the model with one push covers. `prior_in` gives the prior for some windows.
+    None where no more is left than the model with one push covers, whose `limits` these are. `prior_in` gives the
+    prior for some windows.
     """
-    limits = prior_in([]).limits
     while several.needs_windows([x.shape for x in seen.proposals], limits):
         prior = prior_in(several.windows(seen.proposals, data, limits))
         fit, stays = _fit_together(seen, data, prior, limits, budget, rng, devices, progress)
