@@ -22,10 +22,11 @@ from inference.results import storage, variables
 from inference.results.cautions import cautions, merged
 from inference.results.draws import from_prior
 from inference.results.findings import plain, summarise
-from inference.results.pushes import summarise_pushes
+from inference.results.pushes import summarise_pushes, with_doubts
 from inference.results.result import Result
 from inference.sampling.convergence import Budget, check_budget
 from inference.sampling.workers import running_on
+from inference.search.several import Sighting
 from inference.selection import MOST_PUSHES, check_most, checked_windows, fit_several, look, sought
 
 PRIOR_DRAWS = 500
@@ -89,9 +90,10 @@ def infer(
         if fit:
             of_prior = [prior_groups(prepared, x.prior, structure, for_prior) for x in fit.pushes]
         else:
-            beside = functools.partial(prior_groups, prepared, prior, structure, for_prior)
-            fit, before = fit_one(prepared, prior, budget, for_chains, for_rest, available, progress, beside)
-            of_prior = [before]
+            beside = functools.partial(prior_groups, prepared, structure=structure, rng=for_prior)
+            is_open = structure.forcing and not ("m" in prior.known or chosen.prevalence or chosen.onset_sd)
+            fit, before = fit_one(prepared, prior, budget, for_chains, for_rest, available, progress, beside, is_open)
+            of_prior, seen = [before], seen._replace(maybe_ends=())
         each = [
             {"posterior": variables.parameters(x.population, x.described, prepared, structure), **before}
             for x, before in zip(fit.pushes, of_prior, strict=True)
@@ -107,7 +109,7 @@ def infer(
             "observed_data": variables.observed(prepared),
             "constant_data": storage.study_group(prepared.study, prepared.status),
         }
-    summary = _summary(fit, [groups | x for x in each], prepared, seen.too_many)
+    summary = _summary(fit, [groups | x for x in each], prepared, seen)
     options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict(), "max_pushes": max_pushes}
     record = {
         "options": options | {"end": "inf" if end == math.inf else end},
@@ -124,16 +126,16 @@ def infer(
     return Result(groups, plain(record))
 
 
-def _summary(fit: Fit, seen: list[storage.Groups], prepared: Prepared, too_many: Sequence[float]) -> dict[str, Any]:
-    """`seen` holds the groups as each push sees them."""
+def _summary(fit: Fit, views: list[storage.Groups], prepared: Prepared, seen: Sighting) -> dict[str, Any]:
+    """`views` holds the groups as each push sees them."""
     each = [
-        summarise(groups, fit.run.convergence, push.evidence, prepared, push.prior)
-        for groups, push in zip(seen, fit.pushes, strict=True)
+        with_doubts(summarise(groups, fit.run.convergence, push.evidence, prepared, push.prior), seen, prepared)
+        for groups, push in zip(views, fit.pushes, strict=True)
     ]
-    common = summarise_pushes(each, [x["posterior"] for x in seen], fit.place, prepared)
+    common = summarise_pushes(each, [x["posterior"] for x in views], fit.place, prepared)
     warnings = [
-        cautions(summary | common, groups, push.evidence, prepared, fit.divergences, too_many)
-        for summary, groups, push in zip(each, seen, fit.pushes, strict=True)
+        cautions(summary | common, groups, push.evidence, prepared, fit.divergences, seen.too_many)
+        for summary, groups, push in zip(each, views, fit.pushes, strict=True)
     ]
     return each[fit.place] | common | {"warnings": merged(warnings)}
 

@@ -7,13 +7,14 @@ import jax
 import numpy as np
 
 from eoc_jax.progress import Progress
+from inference import stirs
 from inference.evidence import gains
 from inference.evidence.weighing import Evidence, weigh
 from inference.model.data import Data, Prepared
 from inference.model.defaults import Prior
 from inference.results.draws import Described, describe, describe_population, watched
 from inference.sampling.chains import Sampler, Sweeps
-from inference.sampling.convergence import Budget, Run, until_converged
+from inference.sampling.convergence import Budget, Run, rounds
 from inference.sampling.nuts import Nuts
 from inference.sampling.sweep import Draw
 from inference.sampling.workers import at_once
@@ -57,14 +58,18 @@ def fit_one(
     for_rest: np.random.Generator,
     devices: Sequence[jax.Device],
     progress: Progress,
-    beside: Callable[[], Out],
+    beside: Callable[[Prior], Out],
+    may_narrow: bool,
 ) -> tuple[Fit, Out]:
-    """The model with one push, or none. Also returns the result of `beside`, which runs while it compiles."""
+    """The model with one push, or none. Also returns the result of `beside`, which runs while it compiles.
+
+    It starts again under a firmer prior if it `may_narrow` that, and a stir calls for it.
+    """
     data, forcing = prepared.data, prior.allowed.any()
 
     def before_sampling() -> Out:
         # Tracing goes in turn, and the sampler should not wait for a long trace: these are the shorter.
-        done = beside()
+        done = beside(prior)
         if forcing:
             gains.compile_for(data, prior)
         return done
@@ -83,7 +88,10 @@ def fit_one(
     )
     progress("Compiling the sampler", 0, 0)
     _, done = at_once([sampler.compile, before_sampling], devices[0])
-    run = until_converged(sampler, budget, watcher(data, prior), progress)
+    for run in rounds(sampler, budget, watcher(data, prior), progress):
+        if may_narrow and stirs.misleads(run, data, prior):
+            firmer = stirs.beside_stir(prior)
+            return fit_one(prepared, firmer, budget, for_chains, for_rest, devices, progress, beside, False)
     return Fit(run, [weighed(run, sweeps, data, prior, for_rest, progress)], sampler.divergences), done
 
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from inference.evidence.factor import BayesFactor
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
-from inference.model.defaults import Prior
+from inference.model.defaults import WIDEST_SPREAD, Prior
 from inference.results.checks import Reports, misfit, predictive_checks
 from inference.results.draws import HEADLINE
 from inference.results.effects import summarise_covariates
@@ -66,6 +66,7 @@ def summarise(
         "rating_step": prepared.scale.step,
         "noise_floor": units.to_user(float(prior.limits.floor), "points"),
         "lowest_prevalence": round(float(ndtr(prior.limits.lowest_probit)), 6),
+        "beside_stir": bool(prior.limits.widest_spread < WIDEST_SPREAD),
         "other_priors": [
             {"prior": name, "bayes_factor": other.value, "verdict": other.verdict} for name, other in others.items()
         ],

@@ -1,5 +1,6 @@
 """The numbers that a summary gives of each push, and of people who jump both ways at one time."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from inference.model.data import Prepared
 from inference.results.tables import interval
+from inference.search.several import Sighting
 
 _OF_ANY_PUSH = (
     *("m", "n", "p", "prevalence", "onset_window"),
@@ -17,7 +19,7 @@ _OF_ANY_PUSH = (
 _OF_SEVERAL = (
     *("prob_lowers", "prob_still_on", "kick", "prob_oscillation", "oscillation", "shapes", "onset_sd", "timing"),
     *("prob_own_times", "readings", "displacement", "people_forced", "people_probably_forced", "other_priors"),
-    *("conditions", "differences", "covariates", "groups"),
+    *("conditions", "differences", "covariates", "groups", "may_be_an_end"),
 )
 _MANY, _SURE = 0.1, 0.95  # A stir is a finding where it is so sure to have reached this share of people.
 _EACH_WAY = 0.05  # And where at least this share, and two people, went each way.
@@ -41,6 +43,21 @@ def summarise_pushes(
     }
 
 
+def is_stirred(stir_chance: np.ndarray) -> bool:
+    """Whether these draws are sure that many people jumped at one time."""
+    return bool((stir_chance > _MANY).mean() >= _SURE)
+
+
+def with_doubts(summary: dict[str, Any], seen: Sighting, prepared: Prepared) -> dict[str, Any]:
+    """One push's summary, with the other readings of the ratings that the search found nearly as good."""
+    in_unit = functools.partial(prepared.units.to_user, dimension="time")
+    earliest, latest = summary["onset_window"]
+    doubts: dict[str, Any] = {"may_be_an_end": any(earliest <= in_unit(x) <= latest for x in seen.maybe_ends)}
+    if seen.or_pulses and summary["oscillation"] == "yes":
+        doubts |= {"oscillation": "cannot tell", "or_pushes_at": [in_unit(x) for x in seen.or_pulses]}
+    return summary | doubts
+
+
 def _is_one_report(posterior: xr.Dataset, prepared: Prepared) -> bool:
     """Whether it is probably on at a single report of a typical person. An item could then do the same."""
     if prepared.study.schedule:
@@ -54,7 +71,7 @@ def _both_ways(summary: dict[str, Any], posterior: xr.Dataset, prepared: Prepare
     """An entry for each condition in which it happened."""
     if summary["verdict"] == "not converged" or "stir_chance" not in posterior:
         return []
-    if (posterior["stir_chance"] > _MANY).mean() < _SURE:
+    if not is_stirred(posterior["stir_chance"].values):
         return []
     # In some draws, those who went one way are the forced.
     change = posterior["jump"] - posterior["forced"] * posterior["displacement"]

@@ -37,6 +37,7 @@ class Summary(dict[str, Any]):
             self._verdict(),
             *([self._who(), *self._what(), *self._one_report()] if self["verdict"] == "forcing" else []),
             *self._both_ways(),
+            *(self._beside_stir() if self.get("beside_stir") else []),
             *self._ruled_out(),
             *self._given_schedule(),
             *comparisons.about_conditions(self),
@@ -146,6 +147,8 @@ class Summary(dict[str, Any]):
         for other, x in enumerate(self["pushes"][: number - 1], 1):
             if x["p"]["median"] * self["p"]["median"] < 0 and x["n"]["median"] > self["m"]["median"]:
                 told.append(f"It goes against push {other} while that is on, so it may be no more than its fading.")
+        if self.get("may_be_an_end"):
+            told.append("The data cannot tell it from the end of an earlier push in the opposite direction.")
         return " ".join([*told, *comparisons.about_covariates(self), *self._one_report()])
 
     def _one_report(self) -> list[str]:
@@ -162,6 +165,10 @@ class Summary(dict[str, Any]):
             )
         advice = "If you know who should go which way, say so with a condition."
         return told + [advice] * bool(told)
+
+    def _beside_stir(self) -> list[str]:
+        least = f", and in at least {self['lowest_prevalence']:.0%} of people" * ("conditions" not in self)
+        return [f"Since many jumped at one time, a forcing was looked for only then{least}."]
 
     def _who(self) -> str:
         count, named = self["people_forced"], self["people_probably_forced"]

@@ -7,7 +7,17 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from inference.results.wording import Interval, changed, excludes_zero, in_brackets, percent, upright, with_interval
+from inference.results.wording import (
+    Interval,
+    changed,
+    excludes_zero,
+    in_brackets,
+    listed,
+    number,
+    percent,
+    upright,
+    with_interval,
+)
 
 BUMP_ABOVE = 0.5  # At this damping ratio, the swing back is a sixth as large as the first.
 _WORTH_TELLING = 0.05
@@ -20,7 +30,7 @@ def verdict_of(found: Entries, summary: Entries) -> str | None:
         return found.get("oscillation")
     kick, smallest = upright(found["kick"]), summary["smallest_p"]
     if kick["low"] > smallest:
-        return "yes"
+        return "cannot tell" if "or_pushes_at" in summary else "yes"
     # Where the whole study cannot tell, a narrow interval may be the prior's.
     within = -smallest <= kick["low"] and kick["high"] <= smallest and summary.get("oscillation") != "cannot tell"
     return "no" if within else "cannot tell"
@@ -105,7 +115,7 @@ def shapes(summary: Entries) -> list[tuple[str, float]]:
 
 def rival_shapes(summary: Entries) -> list[tuple[str, float]]:
     """The `shapes`, where there are several and the probability of a swing does not already give theirs."""
-    found = shapes(summary)
+    found = [] if "or_pushes_at" in summary else shapes(summary)
     return found if len(found) > 1 and summary["shapes"]["swing"] >= _WORTH_TELLING else []
 
 
@@ -128,11 +138,19 @@ def about_kick(found: Entries, summary: Entries, subject: str, per_level: str = 
             f"{opening} added {noun(summary)} that starts {direction(kick)}, with a kick (its height without damping) "
             f"of {with_interval(size(kick), 'points')}{per_level}."
         ]
+    if "or_pushes_at" in summary:
+        return [f"The data cannot tell an oscillation from {or_pushes(summary)}. These estimates suppose the former."]
     chance = f"the probability is {percent(found['prob_oscillation'])}, and " if "prob_oscillation" in found else ""
     return [
         f"The data cannot tell whether {subject} added an oscillation: {chance}"
         f"its height (the kick) is {with_interval(kick, 'points')}{per_level}."
     ]
+
+
+def or_pushes(summary: Entries) -> str:
+    """What explains the ratings about as well as a swing does."""
+    times = listed([number(x, summary["span"] / 2) for x in summary["or_pushes_at"]])
+    return f"separate pushes at about {times} {summary['time_unit']}".rstrip()
 
 
 def about_rhythm(summary: Entries) -> list[str]:

@@ -1,7 +1,6 @@
 """Samples in rounds until the chains agree or the budget ends."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Integral
 from operator import itemgetter
@@ -84,13 +83,6 @@ def _diagnose(parameters: list[arviz_compat.Chains]) -> Convergence:
         return Convergence(math.nan, math.nan)
     sizes = [arviz_compat.ess(draws, method) for method in ("bulk", "tail")]
     return Convergence(float(np.max(arviz_compat.rhat(draws))), float(np.min(sizes)))
-
-
-def until_converged(
-    sampler: Sampler, budget: Budget, watch: Callable[[Draw], Mapping[str, np.ndarray]], progress: Progress
-) -> Run:
-    """The last of the `rounds`."""
-    return deque(rounds(sampler, budget, watch, progress), 1)[0]
 
 
 def rounds(

@@ -81,6 +81,10 @@ class MeanRating:
         pull = ((self._white - units @ along).mT.astype(np.float32) @ white)[:, 0]
         return logsumexp(log_weight[:, None] + 0.5 * (pull**2 / square - np.log(square)), 0)
 
+    def log_ratio(self, curves: Curves) -> float:
+        """The log likelihood with these curves, over that with none."""
+        return float(logsumexp(self._given(curves)[2]))
+
     def effects(self, curves: Curves) -> Float[np.ndarray, " curves"]:
         """The likeliest multiple of each curve, under the likeliest background."""
         units, along, log_weight = self._given(curves)
@@ -100,7 +104,7 @@ class MeanRating:
         amounts, times = curves * effects, np.gradient(curves, self._knots, axis=0) * effects * delays
         tried = [np.hstack([amounts * x, times * is_spread]) for x in _VARIATIONS for is_spread in (0, 1)]
         apart = max(raters.log_density(x) for raters in self._drifts for x in tried)
-        return float(logsumexp(self._given(curves)[2]) + apart - self._alike)
+        return self.log_ratio(curves) + float(apart - self._alike)
 
     def _given(self, curves: Curves) -> tuple[np.ndarray, ...]:
         """For each background: directions that the curves explain, the ratings along them, and the log weight."""

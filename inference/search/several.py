@@ -35,12 +35,16 @@ class Sighting(NamedTuple):
         largest_item_sd: A generous bound, judged beside the clear pushes.
         too_many: The onsets of the clear pushes of a condition, if there are more than may be fitted.
         swing: One swing that could stand in for the proposals.
+        maybe_ends: Those of their onsets that could instead be the end of an opposite push.
+        or_pulses: The onsets of plain pushes that explain the ratings about as well as one swing does.
     """
 
     proposals: list[Proposal]
     largest_item_sd: float = math.inf
     too_many: Sequence[float] = ()
     swing: Proposal | None = None
+    maybe_ends: Sequence[float] = ()
+    or_pulses: Sequence[float] = ()
 
 
 def propose(data: Data, limits: Limits, conditions: int, most: int) -> Sighting:
@@ -55,7 +59,7 @@ def propose(data: Data, limits: Limits, conditions: int, most: int) -> Sighting:
     too_many = [x.m for x in clear if len(clear) > max(most, 1)]
     # One push at another time in each condition is no more than the usual model allows.
     if not most or not any(needs_windows(x.shapes, limits) for x in found):
-        return Sighting([], too_many=too_many)
+        return Sighting([], too_many=too_many, or_pulses=found[0].or_pulses)
     shapes: list[Candidate] = []
     for shape in (x for own in found for x in own.shapes):
         if all(abs(shape.m - x.m) > APART * limits.spacing for x in shapes):
@@ -66,10 +70,11 @@ def propose(data: Data, limits: Limits, conditions: int, most: int) -> Sighting:
     changes = np.array([time for own in found for x in own.clear for time in (x.m, x.n)])
     is_clear = [bool((abs(changes - x.m) < APART * limits.spacing).any()) for x in shapes]
     proposals = sorted((Proposal(shapes[x], effects[:, x], is_clear[x]) for x in largest), key=lambda x: x.shape)
-    swing = next(
-        (Proposal(x, np.hstack([y.effects(_curves([x], knots)) for y in means])) for *_, x in found if x), None
-    )
-    return Sighting(proposals, math.inf if too_many else _ROOM * max(x.item_sd for x in found), too_many, swing)
+    swings = [x.swing for x in found if x.swing][:1]
+    swing = Proposal(swings[0], np.hstack([x.effects(_curves(swings, knots)) for x in means])) if swings else None
+    largest_item_sd = math.inf if too_many else _ROOM * max(x.item_sd for x in found)
+    maybe_ends = [time for x in found for time in x.maybe_ends]
+    return Sighting(proposals, largest_item_sd, too_many, swing, maybe_ends, found[0].or_pulses)
 
 
 def needs_windows(shapes: Sequence[Candidate], limits: Limits) -> bool:

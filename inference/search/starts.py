@@ -161,7 +161,7 @@ def _unlinked(guess: Guess, prior: Prior) -> dict[str, tuple[float, float]]:
         "p_pop": (math.copysign(size, guess.p), max(size / 3, 0.03)),
         "kick_pop": (guess.kick + np.sign(guess.kick) * limits.idle_kick, abs(guess.kick) / 3 or 0.1),
         "m_pop": (onset, 0.4 * limits.spacing / window * math.sqrt(2 * math.pi) * math.exp(onset**2 / 2)),
-        "onset_sd": (logit(guess.onset_sd / limits.widest_spread), 0.4 if guess.onsets else 1.0),
+        "onset_sd": (logit(min(guess.onset_sd / limits.widest_spread, 0.9)), 0.4 if guess.onsets else 1.0),
         "duration_pop": (math.log(lasts), 0.6 if math.isinf(guess.duration) else 0.6 * limits.spacing / lasts),
     }
     if math.isfinite(guess.duration):  # Ends that start apart come together more easily than the reverse.

@@ -21,15 +21,21 @@ _NEAR = 1.1  # In spacings, how far a time may move when changes are paired anew
 _LARGE_ITEMS = 0.06
 _MOST_CHANGES = 7  # The ways to pair more are too many to try.
 _OVERLAP = 4.0  # What counts against a push that undoes another, where the ratings cannot tell that from an end.
+_UNDECIDED = 3.0  # Sets whose scores are closer than this are rivals.
+# The climb: its steps, the pushes that are tried in each place, the sets that are scored, and which are not worth it.
+_CLIMBS, _VARIANTS, _SCORED, _FAR_BEHIND = 3, 4, 10, 6.0
 
 Chosen = list[int]  # Columns of the candidates.
+Sets = list[tuple[float, Chosen]]  # Ever larger, each with its score by the mean rating.
 Mask = Bool[np.ndarray, " candidates"]
 
 
 class Best(NamedTuple):
     """The pushes worth weighing and their score; the `clear` ones, and how large the items may be beside those.
 
-    A `swing` is given where it explains these pushes better than any single one of them.
+    A `swing` is given where it explains these pushes about as well as any single one of them, or better. `maybe_ends`
+    are the onsets that could instead be the end of an opposite push, and `or_pulses` those of plain pushes that
+    explain the ratings about as well as the best swing does.
     """
 
     score: float
@@ -37,6 +43,8 @@ class Best(NamedTuple):
     clear: list[Candidate]
     item_sd: float
     swing: Candidate | None
+    maybe_ends: list[float]
+    or_pulses: list[float]
 
 
 class Stepwise:
@@ -47,18 +55,20 @@ class Stepwise:
         self._m, self._n = np.asarray(candidates.each.m), np.asarray(candidates.each.n)
         self._swings = np.asarray(candidates.each.height) > 0
         self._white = mean.whitened(candidates.curves)
+        self._scores: dict[frozenset[int], float] = {}
 
     def best(self, most: int) -> Best:
         """Of up to `most` pushes."""
         plain, swung = self._path(~self._swings, most), self._path(self._swings, most)
         strongest = max(score for score, _ in plain[:2] + swung[:2])
         price = min(WORTH_WEIGHING + _MISFIT * strongest, 0.0)
-        chosen, rival = (self._paired(_best_at(price, x)) for x in (plain, swung))
+        pulses, rival = self._grown(self._improved(_best_at(price, plain)), most), _best_at(price, swung)
+        rival = self._improved(rival) if rival[1:] else rival
         # In the mean rating a swing can stand in for pulses, and the reverse. The model decides all but plain cases.
         is_close = len(rival) == 1 and len(_best_at(CLEAR, plain)) > 1
-        if self._score(rival) > self._score(chosen) + _CLOSE * is_close:
-            chosen = rival
-        swing = [x for _, x in swung[1:2] if self._score(x) > max(self._score(y) for _, y in plain[:2])]
+        margin = _CLOSE if is_close else _UNDECIDED * (len(pulses) > 1)
+        chosen = rival if self._score(rival) > self._score(pulses) + margin else pulses
+        swing = [x for _, x in swung[1:2] if self._score(x) > max(self._score(y) for _, y in plain[:2]) - _UNDECIDED]
         if len(chosen) == 1 and is_unusual(self._candidates.one(chosen[0]), self._limits):
             alone = self._with_each([], np.ones_like(self._swings))
             usual = alone[~is_unusual(self._candidates.each, self._limits)].max(initial=0.0)
@@ -66,11 +76,12 @@ class Stepwise:
         clear = _best_at(CLEAR, swung if self._swings[chosen].any() else plain)
         shapes, sure = (sorted(map(self._candidates.one, x)) for x in (chosen, clear))
         instead = self._candidates.one(swing[0][0]) if swing and not self._swings[chosen].any() else None
-        return Best(self._score(chosen), shapes, sure, self._item_sd(clear), instead)
+        doubts = self._maybe_ends(chosen), self._or_pulses(plain, swung)
+        return Best(self._score(chosen), shapes, sure, self._item_sd(clear), instead, *doubts)
 
-    def _path(self, first: Mask, most: int) -> list[tuple[float, Chosen]]:
-        """Ever larger sets, with their scores. A person has one period, so only the `first` push may be a swing."""
-        found: list[tuple[float, Chosen]] = [(0.0, [])]
+    def _path(self, first: Mask, most: int) -> Sets:
+        """A person has one period, so only the `first` push may be a swing."""
+        found: Sets = [(0.0, [])]
         while len(chosen := found[-1][1]) < most:
             for turn in [len(chosen), *[*range(len(chosen) + 1)] * 2 * bool(chosen)]:
                 before, after = chosen[:turn], chosen[turn + 1 :]
@@ -97,52 +108,110 @@ class Stepwise:
 
     def _score(self, chosen: Chosen) -> float:
         """The log evidence against no push, with what people tell beyond their mean."""
-        each, curves, log_prior = self._candidates
-        m, n, effects = self._m[chosen], self._n[chosen], self._mean.effects(curves[:, chosen])
-        undone = (
-            (m[:, None] < m) & (m < n[:, None]) & (effects[:, None] * effects < 0) & ~self._swings[chosen, None]
-        ).sum()
-        delays = np.maximum(np.asarray(each.onset_sd)[chosen], self._limits.spacing / 2)
-        return self._mean.by_person(curves[:, chosen], delays) + log_prior[chosen].sum() - _OVERLAP * undone
+        if (key := frozenset(chosen)) not in self._scores:
+            each, curves, log_prior = self._candidates
+            m, n, effects = self._m[chosen], self._n[chosen], self._effects(chosen)
+            undone = (
+                (m[:, None] < m) & (m < n[:, None]) & (effects[:, None] * effects < 0) & ~self._swings[chosen, None]
+            )
+            delays = np.maximum(np.asarray(each.onset_sd)[chosen], self._limits.spacing / 2)
+            evidence = self._mean.by_person(curves[:, chosen], delays) + log_prior[chosen].sum()
+            self._scores[key] = evidence - _OVERLAP * undone.sum()
+        return self._scores[key]
 
-    def _paired(self, chosen: Chosen) -> Chosen:
+    def _effects(self, chosen: Chosen) -> Float[np.ndarray, " pushes"]:
+        return self._mean.effects(self._candidates.curves[:, chosen])
+
+    def _grown(self, chosen: Chosen, most: int) -> Chosen:
+        """With the further pushes that are clear from who takes part, though the mean rating hides them."""
+        while 0 < len(chosen) < most and (larger := self._additions(chosen)):
+            best = max(larger, key=self._score)
+            if self._score(best) < self._score(chosen) - _FAR_BEHIND:
+                break
+            if self._score(best := self._improved(best)) < self._score(chosen) + CLEAR or len(best) <= len(chosen):
+                break
+            chosen = best
+        return chosen
+
+    def _improved(self, chosen: Chosen) -> Chosen:
+        """Climb by what people tell, through sets that the mean rating finds nearly as good."""
+        for _ in range(_CLIMBS * bool(chosen)):
+            rivals = [y for x in chosen if not self._swings[x] for y in self._additions([z for z in chosen if z != x])]
+            if (best := max([chosen, *self._promising(rivals + self._paired(chosen))], key=self._score)) is chosen:
+                break
+            chosen = best
+        return chosen
+
+    def _promising(self, rivals: list[Chosen]) -> list[Chosen]:
+        """Those that are worth scoring person by person, which is slow."""
+        _, curves, log_prior = self._candidates
+        unique = list({frozenset(x): x for x in rivals}.values())
+        return sorted(unique, key=lambda x: -self._mean.log_ratio(curves[:, x]) - log_prior[x].sum())[:_SCORED]
+
+    def _additions(self, chosen: Chosen) -> list[Chosen]:
+        """With each of the best further pushes that differ in their times."""
+        scores, found = self._with_each(chosen, ~self._swings), []
+        least = scores.max() - _FAR_BEHIND
+        while len(found) < _VARIANTS and scores[best := int(scores.argmax())] > least:
+            found.append([*chosen, best])
+            scores[self._near(self._m[best], self._n[best])] = -np.inf
+        return found
+
+    def _paired(self, chosen: Chosen) -> list[Chosen]:
         """The mean rating cannot tell an end from an opposite push, but people can: an end undoes each one's own."""
         swing, plain = [x for x in chosen if self._swings[x]], [x for x in chosen if not self._swings[x]]
-        signs = np.sign(self._mean.effects(self._candidates.curves[:, plain + swing]))
-        changes = [
-            (t, way * x)
-            for way, times in ((1, self._m), (-1, self._n))
-            for t, x in zip(times[plain], signs, strict=False)
-        ]
-        changes = sorted(x for x in changes if x[0] < math.inf)
-        if len(plain) < 2 or len(changes) > _MOST_CHANGES:
-            return chosen
-        rivals = [self._nearest(x, swing) for x in _pairings(changes) if len(x) <= len(plain)]
-        return max([chosen, *filter(None, rivals)], key=self._score)
+        signs = np.sign(self._effects(plain + swing))[: len(plain)]
+        changes = sorted(zip([*self._m[plain], *self._n[plain]], [*signs, *-signs], strict=True))
+        changes = [x for x in changes if x[0] < math.inf]
+        if len(chosen) < 2 or len(changes) > _MOST_CHANGES:
+            return []
+        return [y for x in _pairings(changes) if len(x) <= len(plain) and (y := self._nearest(x, swing))]
 
     def _nearest(self, times: list[tuple[float, float]], swing: Chosen) -> Chosen:
         """The best pushes that start and end at about these times. One with no room beside the others is left out."""
-        near = _NEAR * self._limits.spacing
-        masks = [~self._swings & (abs(self._m - m) < near) & np.isclose(self._n, n, 0, near) for m, n in times]
         chosen: dict[int, int] = {}
-        for turn, mask in [*enumerate(masks)] * 2:
+        for turn, mask in [*enumerate(self._near(*x) for x in times)] * 2:
             chosen.pop(turn, None)
             if np.isfinite((scores := self._with_each([*swing, *chosen.values()], mask)).max()):
                 chosen[turn] = int(scores.argmax())
         return [*swing, *chosen.values()]
 
+    def _near(self, m: float, n: float) -> Mask:
+        """An onset of NaN may be any."""
+        near = _NEAR * self._limits.spacing
+        return ~self._swings & ~(abs(self._m - m) >= near) & np.isclose(self._n, n, 0, near)
 
-def _best_at(price: float, found: list[tuple[float, Chosen]]) -> Chosen:
+    def _or_pulses(self, plain: Sets, swung: Sets) -> list[float]:
+        swing = self._score(swung[1][1]) if swung[1:] else 0.0
+        best = max((self._improved(x) for _, x in plain[2:4] if swing > 0), key=self._score, default=[])
+        return sorted(self._m[best].tolist()) if best[1:] and self._score(best) > swing - _UNDECIDED else []
+
+    def _maybe_ends(self, chosen: Chosen) -> list[float]:
+        """The onsets at which, in a set that is nearly as good, an opposite push ends instead."""
+        near, signs, found = _NEAR * self._limits.spacing, np.sign(self._effects(chosen)), set()
+        for rival in [list(x) for x, score in self._scores.items() if score > self._score(chosen) - _UNDECIDED]:
+            alike = signs[:, None] == np.sign(self._effects(rival))
+            begins, ends = (abs(self._m[chosen, None] - x[rival]) < near for x in (self._m, self._n))
+            found.update(self._m[chosen][(ends & ~alike).any(1) & ~(begins & alike).any(1)].tolist())
+        return sorted(found)
+
+
+def _best_at(price: float, found: Sets) -> Chosen:
     return max(found, key=lambda x: x[0] - price * len(x[1]))[1]
 
 
-def _pairings(changes: list[tuple[float, float]]) -> Iterator[list[tuple[float, float]]]:
-    """Every way to read times and signs as the onsets and ends of pushes. An end has the other sign than its onset."""
+def _pairings(changes: list[tuple[float, float]], unseen: int = 1) -> Iterator[list[tuple[float, float]]]:
+    """Every way to read times and signs as the onsets and ends of pushes. An end has the other sign than its onset.
+
+    So many onsets may be `unseen`, and are NaN.
+    """
     if not changes:
         yield []
         return
-    (onset, sign), *rest = changes
-    yield from ([(onset, math.inf), *x] for x in _pairings(rest))
+    (time, sign), *rest = changes
+    yield from ([(time, math.inf), *x] for x in _pairings(rest, unseen))
+    if unseen:
+        yield from ([(math.nan, time), *x] for x in _pairings(rest, unseen - 1))
     for place, (end, other) in enumerate(rest):
         if other != sign:
-            yield from ([(onset, end), *x] for x in _pairings(rest[:place] + rest[place + 1 :]))
+            yield from ([(time, end), *x] for x in _pairings(rest[:place] + rest[place + 1 :], unseen))

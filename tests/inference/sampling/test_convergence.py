@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eoc_jax.progress import silent
-from inference.sampling.convergence import FEWEST_KEPT, Budget, assess, until_converged
+from inference.sampling.convergence import FEWEST_KEPT, Budget, assess, rounds
 
 
 def independent():
@@ -58,7 +58,7 @@ class Counter:
 
 def run(watch, draws=500, most=20_000):
     sampler = Counter()
-    return sampler, until_converged(sampler, Budget("sweep", 4, draws, most), lambda x: {"x": watch(x)}, silent)
+    return sampler, rounds(sampler, Budget("sweep", 4, draws, most), lambda x: {"x": watch(x)}, silent)
 
 
 def test_sampling_stops_as_soon_as_it_has_converged():
