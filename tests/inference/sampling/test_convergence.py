@@ -58,7 +58,7 @@ class Counter:
 
 def run(watch, draws=500, most=20_000):
     sampler = Counter()
-    return sampler, rounds(sampler, Budget("sweep", 4, draws, most), lambda x: {"x": watch(x)}, silent)
+    return sampler, list(rounds(sampler, Budget("sweep", 4, draws, most), lambda x: {"x": watch(x)}, silent))[-1]
 
 
 def test_sampling_stops_as_soon_as_it_has_converged():

@@ -13,21 +13,21 @@ from scipy.special import logsumexp
 import eoc_jax
 from inference.analysis import set_up
 from inference.model.defaults import Structure
-from inference.search import mean_rating, several
+from inference.search import mean_rating, several, stepwise
 from inference.search.candidates import Candidate, candidates_at
 from inference.search.several import Proposal
 
 TIME = np.arange(1.0, 21)
 
 
-def study_with(*pushes, items=0.0, seed=0, people=40):
-    """Each push is an onset, an end and a drop, on its own 70% of the people."""
+def study_with(*pushes, items=0.0, seed=0, people=40, prevalence=0.7):
+    """Each push is an onset, an end and a drop, on its own share of the people."""
     rng = np.random.default_rng(seed)
     value = (
         5 + rng.normal(0, 0.7, (people, 1)) + rng.normal(0, 0.6, (people, len(TIME))) + rng.normal(0, items, len(TIME))
     )
     for m, n, p in pushes:
-        value -= p * (rng.random((people, 1)) < 0.7) * ((m < TIME) & (n > TIME))
+        value -= p * (rng.random((people, 1)) < prevalence) * ((m < TIME) & (n > TIME))
     rows = {"participant": np.repeat(np.arange(people), len(TIME)), "time": np.tile(TIME, people)}
     return eoc_jax.read_study(pd.DataFrame(rows | {"confidence": value.clip(0, 10).ravel()}), scale=(0, 10))
 
@@ -96,3 +96,23 @@ def test_windows_divide_the_study_and_hold_their_onsets(gaps_and_durations):
     low, high = np.transpose(several.windows(proposals, prepared.data, prior.limits))
     assert (low[0], high[-1]) == (prior.limits.earliest, 1.0) and (low[1:] == high[:-1]).all()
     assert ((low < onsets) & (onsets < high)).all()
+
+
+@given(st.lists(st.sampled_from([-1.0, 1.0]), max_size=5))
+def test_every_pairing_uses_each_change_once_and_ends_against_its_onset(signs):
+    found = list(stepwise._pairings(list(enumerate(signs))))
+    assert len(found) == len(set(map(str, found)))
+    for pushes in found:
+        assert sorted(time for push in pushes for time in push if np.isfinite(time)) == list(range(len(signs)))
+        assert all(m < n and signs[m] != signs[n] for m, n in pushes if np.isfinite(m + n))
+    assert {sum(np.isnan(m) for m, _ in pushes) for pushes in found} == {0, min(len(signs), 1)}
+
+
+def test_where_everyone_takes_part_an_onset_may_be_an_end():
+    def maybe_ends(prevalence):
+        study = study_with((4.5, 8.5, 3), (12.5, np.inf, 3), prevalence=prevalence)
+        prepared, _, prior = set_up(study, None, None, Structure())
+        return several.propose(prepared.data, prior.limits, 1, 4).maybe_ends
+
+    # A drop that lasts, with a rise from 8.5 to 12.5, gives the same mean rating.
+    assert maybe_ends(1.0) and not maybe_ends(0.6)
