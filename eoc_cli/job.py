@@ -9,7 +9,7 @@ from eoc_cli import options, saved
 from eoc_cli.background import background
 from eoc_cli.folder import SUMMARY, Content, Folder, open_folder
 from eoc_cli.records import read_json, reporting_damage
-from eoc_cli.saved import FITS, REPORT, SERIES, STUDY, Run
+from eoc_cli.saved import FITS, GROUPS, REPORT, SERIES, STUDY, Run
 from eoc_cli.status import BAD_INPUT, DONE, NOT_CONVERGED
 from eoc_cli.terminal import note, progress_bar, say
 from eoc_jax import InputError, fit
@@ -40,6 +40,7 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
         with_report = "report" in steps or REPORT in folder.files
         files = _carry_over(folder, run, pooled)
         folder.claim([SUMMARY, STUDY, *(name for step, name in _TABLES.items() if step in run.options)])
+        folder.claim([GROUPS] * ("infer" in run.options and "group" in run.study.series))
         folder.claim(run.file_of[measure] for measure in pooled)
         files |= _work(folder, run, keywords, pooled, with_report)
         folder.publish(files | saved.texts(run))
@@ -50,7 +51,8 @@ def analyse(args: argparse.Namespace, steps: Collection[str]) -> int:
     say(f"The results are in {args.out}." + (f" Open {args.out / REPORT} in a browser." if with_report else ""))
     if "infer" not in steps:
         return DONE
-    verdicts = [result.summary()["verdict"] for result in run.posteriors.values()]
+    summaries = [result.summary() for result in run.posteriors.values()]
+    verdicts = [x["verdict"] for summary in summaries for x in (summary, *summary.arms.values())]
     return NOT_CONVERGED if "not converged" in verdicts else DONE if verdicts else BAD_INPUT
 
 

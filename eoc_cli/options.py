@@ -60,7 +60,12 @@ def add_device(parser: argparse.ArgumentParser) -> None:
 def add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
     """Add the options that choose the hierarchical model, which may have `several` pushes."""
     add = parser.add_argument_group("what you know of the forcing (times are in the unit of your data)").add_argument
-    add("--onset", metavar="TIME", type=float, help="when it was applied, if your experiment set that")
+    add(
+        "--onset",
+        metavar="TIME|COLUMN",
+        type=_time_or_column,
+        help="when it was applied, if your experiment set that; or the column of each person's time, empty for never",
+    )
     add("--end", metavar="TIME", type=float, help="when it stopped, if your experiment set that; inf for never")
     if several:
         add(
@@ -68,6 +73,12 @@ def add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
             metavar="N",
             type=whole(1),
             help="the most separate pushes to look for, up to 6 (default: 4)",
+        )
+        add(
+            "--shared-background",
+            action="store_const",
+            const=True,
+            help="fit all conditions in one model, with the same items, trend and noise (default: each by itself)",
         )
     add(
         "--width",
@@ -114,10 +125,20 @@ def infer_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `inference.infer`, but for the seed."""
     from inference import Priors, infer
 
-    names = ("width", "onset", "end", "max_pushes", "kernel", "chains", "draws", "max_draws", "device")
-    return _with_defaults(infer, vars(args), *names) | {
-        "priors": Priors.from_toml(args.priors) if args.priors else Priors()
-    }
+    names = (
+        "width",
+        "onset",
+        "end",
+        "shared_background",
+        "max_pushes",
+        "kernel",
+        "chains",
+        "draws",
+        "max_draws",
+        "device",
+    )
+    given = vars(args) | ({"onset": None} if isinstance(args.onset, str) else {})  # A column is read with the study.
+    return _with_defaults(infer, given, *names) | {"priors": Priors.from_toml(args.priors) if args.priors else Priors()}
 
 
 def read_study(args: argparse.Namespace) -> "Study":
@@ -173,6 +194,13 @@ def width(text: str) -> float:
         if 0 <= float(text) < math.inf:
             return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not a time of 0 or more")
+
+
+def _time_or_column(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _width_or_estimate(text: str) -> float | str:

@@ -130,7 +130,9 @@ def read(args: argparse.Namespace) -> "Study":
 def _keywords(args: argparse.Namespace) -> dict[str, Any]:
     from eoc_jax.readers.options import Options
 
-    return {option.name: getattr(args, option.name) for option in fields(Options)}
+    onset = getattr(args, "onset", None)  # A number is for the model.
+    given = vars(args) | {"onset": onset if isinstance(onset, str) else None}
+    return {option.name: given[option.name] for option in fields(Options)}
 
 
 def add_check(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -142,6 +144,7 @@ def add_check(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -
     )
     parser.add_argument("file", metavar="FILE", nargs="+", help=FILE_HELP)
     parser.add_argument("--csv", action="store_true", help="print the ratings as participant,measure,time,value")
+    parser.add_argument("--onset", metavar="COLUMN", help="the column of each person's known onset, empty for never")
     add_options(parser)
     parser.set_defaults(run=check)
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from inference import Result
 
 STUDY, FITS, SERIES, REPORT = "study.json", "fits.csv", "series.csv", "report.html"
+GROUPS = "groups.csv"
 _SERIES_COLUMNS = ["prob_forced", *(x + end for x in "pmn" for end in ("", "_low", "_high")), "prob_still_on"]
 
 
@@ -69,6 +70,8 @@ def texts(run: Run) -> dict[str, str]:
         files[FITS] = csv_text(run.fits.to_frame())
     if "infer" in run.options:
         files[SERIES] = csv_text(series_table(run))
+    if groups := [table for result in run.posteriors.values() if len(table := result.groups())]:
+        files[GROUPS] = csv_text(pd.concat(groups, ignore_index=True))
     summary = {
         "versions": run.versions,
         "seed": run.seed,

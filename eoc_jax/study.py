@@ -17,7 +17,8 @@ from eoc_jax.errors import InputError
 from eoc_jax.schedule import Schedule, Switches
 
 IDENTITY = ("participant", "group", "condition")
-_OWN_COLUMNS = (*IDENTITY, "measure", "time", "value")
+ONSET = "known_onset"  # The column of a table of reports that holds `Study.onsets`.
+_OWN_COLUMNS = (*IDENTITY, "measure", "time", "value", ONSET)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,7 @@ class Study:
         schedule: The forcing behind each report, where it is known.
         covariates: A row a series, and a column a covariate: floats, or the names of categories. Any may be missing.
         same_people: Whether one identifier in two conditions is one person.
+        onsets: When each series was pushed, where that is known; NaN for never.
     """
 
     series: pd.DataFrame
@@ -48,6 +50,7 @@ class Study:
     schedule: Schedule | None = None
     covariates: pd.DataFrame | None = None
     same_people: bool = True
+    onsets: Float[np.ndarray, " series"] | None = None
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -110,12 +113,14 @@ class Study:
         return (float(value.min()), float(value.max())) if value.size else (0.0, 1.0)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a report: the series' names, `time` and `value`, then any schedule and covariates."""
+        """A row a report: the series' names, `time` and `value`, then any schedule, onsets and covariates."""
         rows = np.repeat(np.arange(len(self)), np.diff(self.offsets))
         names = self.series.drop(columns="reports").iloc[rows].reset_index(drop=True)
         frame = names.assign(time=self.time, value=self.value)
         if self.schedule is not None:
             frame[frame_column(self.schedule.column)] = self.schedule.to_column()
+        if self.onsets is not None:
+            frame[ONSET] = self.onsets[rows]
         if self.covariates is not None:
             frame = frame.join(self.covariates.iloc[rows].reset_index(drop=True).rename(columns=frame_column))
         return frame
@@ -142,6 +147,7 @@ def subset(study: Study, keep: Bool[np.ndarray, " series"]) -> Study:
         value=study.value[kept],
         schedule=study.schedule and replace(study.schedule, levels=study.schedule.levels[kept]),
         covariates=None if study.covariates is None else study.covariates[keep].reset_index(drop=True),
+        onsets=None if study.onsets is None else study.onsets[keep],
     )
 
 
@@ -157,6 +163,7 @@ def from_reports(
     schedule: str | None = None,
     baseline: str | None = None,
     covariates: Sequence[str] = (),
+    onsets: bool = False,
     **details: Any,
 ) -> Study:
     """Build a study from checked rows of `participant`, `measure`, `time` and `value`.
@@ -164,6 +171,7 @@ def from_reports(
     `group` and `condition` are optional. A row whose time or value is NaN is no report, but its series
     keeps its place. The order of the rows does not matter; `measures` orders the measures.
     `schedule` and `covariates` name further columns. A schedule holds numbers, or names if it has a `baseline`.
+    With `onsets`, the column `ONSET` holds them.
     """
     names = [name for name in IDENTITY if name in reports]
     codes, levels = [], {}
@@ -184,6 +192,8 @@ def from_reports(
     series["reports"] = np.bincount(owner[rated], minlength=len(series))
     if schedule is not None:
         details["schedule"] = _schedule(schedule, reports[frame_column(schedule)].iloc[order[rated]], baseline)
+    if onsets:
+        details["onsets"] = reports[ONSET].to_numpy(np.float64)[order][opens]
     if covariates:
         first = reports[[frame_column(name) for name in covariates]].iloc[order].groupby(owner).first()
         details["covariates"] = _covariates({name: first[frame_column(name)] for name in covariates})
@@ -207,10 +217,12 @@ def _covariates(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
 
 
 def design_record(study: Study) -> dict[str, Any]:
-    """The schedule, the covariates and `same_people` as plain JSON values. Empty for a study that uses none."""
+    """The schedule, onsets, covariates and `same_people` as plain JSON values. Empty for a study that uses none."""
     record: dict[str, Any] = {} if study.same_people else {"same_people": False}
     if study.schedule is not None:
         record["schedule"] = vars(study.schedule) | {"levels": study.schedule.levels.astype(float).T.tolist()}
+    if study.onsets is not None:
+        record["onsets"] = [None if np.isnan(x) else x for x in study.onsets.tolist()]
     if study.covariates is not None:
         record["covariates"] = [
             {
@@ -229,6 +241,8 @@ def design_from(record: Mapping[str, Any]) -> dict[str, Any]:
     if given := record.get("schedule"):
         levels = np.array(given["levels"], float).T
         found["schedule"] = Schedule(given["column"], tuple(given["kinds"]), given["baseline"], levels)
+    if given := record.get("onsets"):
+        found["onsets"] = np.array(given, float)
     if given := record.get("covariates"):
         columns = {x["name"]: pd.Series(x["values"], dtype=float if x["numeric"] else object) for x in given}
         found["covariates"] = _covariates(columns)

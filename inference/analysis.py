@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from os import PathLike
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,24 +12,23 @@ from eoc_jax import devices
 from eoc_jax.errors import InputError
 from eoc_jax.progress import Progress, silent
 from eoc_jax.study import Study, fingerprint
-from inference.fitting import Fit, fit_one
+from inference.arms import arms_of
 from inference.model import definition
 from inference.model.data import Prepared, prepare
 from inference.model.defaults import Prior, Structure, build_prior
 from inference.model.priors import Priors
 from inference.model.sites import Setting
-from inference.results import storage, variables
-from inference.results.cautions import cautions, merged
-from inference.results.draws import from_prior
-from inference.results.findings import plain, summarise
-from inference.results.pushes import summarise_pushes, with_doubts
+from inference.one_study import Analysed, Request, analyse
+from inference.results import storage
+from inference.results.conditions import speaking, summarise_apart
+from inference.results.conventional import with_conventional
+from inference.results.findings import plain
+from inference.results.joining import joined
+from inference.results.main_effect import standardised
 from inference.results.result import Result
-from inference.sampling.convergence import Budget, check_budget
+from inference.sampling.convergence import FEWEST_KEPT, Budget, check_budget
 from inference.sampling.workers import running_on
-from inference.search.several import Sighting
-from inference.selection import MOST_PUSHES, check_most, checked_windows, fit_several, look, sought
-
-PRIOR_DRAWS = 500
+from inference.selection import MOST_PUSHES, check_most, checked_windows, look
 
 
 def infer(
@@ -42,6 +41,7 @@ def infer(
     end: float | None = None,
     forcing: bool = True,
     split_damping: bool = False,
+    shared_background: bool = False,
     max_pushes: int = MOST_PUSHES,
     kernel: Literal["sweep", "nuts"] = "sweep",
     chains: int = 4,
@@ -58,10 +58,13 @@ def infer(
         measure: Which one, where the study has several.
         priors: `Priors`, or the path of a TOML file of them.
         width: 0 for a Heaviside step, the width of a sigmoid, or `"estimate"` for one that people share.
-        onset: When the forcing was applied, where the experiment set that.
+        onset: When the forcing was applied, where the experiment set one time. For a time each, see `read_study`.
         end: When it stopped, where the experiment set that; `math.inf` for never.
         forcing: False fits the model in which no one is forced, to compare with `arviz.compare`.
         split_damping: Give forced and unforced series each their own typical damping.
+        shared_background: Fit all conditions in one model, with the same items, trend, noise and dynamics. That pairs
+            the same people's series and lends small conditions strength, but takes a condition's own trend for a
+            forcing. By default each condition is fitted by itself.
         max_pushes: The most pushes to look for, up to 6. There is one if its times are given or have priors, under a
             schedule or a split damping, and with NUTS.
         kernel: Our own, or NumPyro's NUTS, which is far slower.
@@ -77,67 +80,61 @@ def infer(
     budget = Budget(kernel, chains, draws, max_draws)
     check_budget(budget, seed)
     structure = Structure(width, onset, end, bool(forcing), bool(split_damping))
-    prepared, chosen, prior = set_up(study, measure, priors, structure)
+    prepared, chosen, prior = set_up(study, measure, priors, structure, apart=not shared_background)
     check_most(max_pushes)
-    data, available = prepared.data, devices.select(device)
-    for_chains, for_rest, for_prior, for_several = np.random.default_rng(seed).spawn(4)
-    with running_on(available[0]):
-        progress("Looking for pushes", 0, 0)
-        most = sought(chosen, prior, kernel, max_pushes)
-        seen = look(prepared, prior, most)
-        prior_in = functools.partial(build_prior, prepared, chosen, structure, largest_item_sd=seen.largest_item_sd)
-        fit = fit_several(seen, data, prior.limits, prior_in, budget, for_several, available, progress)
-        if fit:
-            of_prior = [prior_groups(prepared, x.prior, structure, for_prior) for x in fit.pushes]
+    request, rng = Request(chosen, structure, budget, max_pushes, devices.select(device)), np.random.default_rng(seed)
+    with running_on(request.devices[0]):
+        if prepared.is_apart:
+            groups, summary, sampling = _analyse_apart(prepared, prior, request, rng, progress)
         else:
-            beside = functools.partial(prior_groups, prepared, structure=structure, rng=for_prior)
-            is_open = structure.forcing and not ("m" in prior.known or chosen.prevalence or chosen.onset_sd)
-            fit, before = fit_one(prepared, prior, budget, for_chains, for_rest, available, progress, beside, is_open)
-            of_prior, seen = [before], seen._replace(maybe_ends=())
-        each = [
-            {"posterior": variables.parameters(x.population, x.described, prepared, structure), **before}
-            for x, before in zip(fit.pushes, of_prior, strict=True)
-        ]
-        described = fit.strongest.described
-        groups = {
-            **each[fit.place],
-            **{name: variables.pushes([x[of] for x in each]) for of, name in storage.OF_PUSHES.items() if each[1:]},
-            "posterior_predictive": variables.predictive(described, prepared),
-            "background": variables.background(described, prepared),
-            "log_likelihood": variables.log_likelihood(described, prepared),
-            "sample_stats": variables.sample_stats(fit.run.draws, described, prepared),
-            "observed_data": variables.observed(prepared),
-            "constant_data": storage.study_group(prepared.study, prepared.status),
-        }
-    summary = _summary(fit, [groups | x for x in each], prepared, seen)
+            groups, summary, sampling = analyse(prepared, request, rng, progress)
     options = structure._asdict() | budget._asdict() | {"priors": chosen.to_dict(), "max_pushes": max_pushes}
     record = {
-        "options": options | {"end": "inf" if end == math.inf else end},
+        "options": options | {"end": "inf" if end == math.inf else end, "shared_background": bool(shared_background)},
         "seed": seed,
         "versions": storage.versions(),
         "data_hash": fingerprint(prepared.study),
-        "sampling": {
-            "iterations": fit.run.iterations,
-            "kept": groups["posterior"].sizes["draw"],
-            "pushes_sought": most,
-        },
-        "summary": summary,
+        "sampling": sampling,
+        "summary": with_conventional(standardised(summary, prepared), prepared),
     }
     return Result(groups, plain(record))
 
 
-def _summary(fit: Fit, views: list[storage.Groups], prepared: Prepared, seen: Sighting) -> dict[str, Any]:
-    """`views` holds the groups as each push sees them."""
-    each = [
-        with_doubts(summarise(groups, fit.run.convergence, push.evidence, prepared, push.prior), seen, prepared)
-        for groups, push in zip(views, fit.pushes, strict=True)
-    ]
-    common = summarise_pushes(each, [x["posterior"] for x in views], fit.place, prepared)
-    warnings = [
-        cautions(summary | common, groups, push.evidence, prepared, fit.divergences, seen.too_many)
-        for summary, groups, push in zip(each, views, fit.pushes, strict=True)
-    ]
-    return each[fit.place] | common | {"warnings": merged(warnings)}
+def _analyse_apart(
+    prepared: Prepared, prior: Prior, request: Request, rng: np.random.Generator, progress: Progress
+) -> Analysed:
+    """Each condition by itself. All keep equally many draws, so that those can be joined."""
+    request = request._replace(budget=request.budget._replace(draws=max(request.budget.draws, FEWEST_KEPT)))
+    asked, arms = _each_condition(prepared, request), {}
+    for (name, (arm, own)), seeded in zip(asked.items(), rng.spawn(len(asked)), strict=True):
+        arms[name] = analyse(arm, own, seeded, functools.partial(_in_condition, progress, name))
+    summaries = {name: x.summary for name, x in arms.items()}
+    groups = joined({name: x.groups for name, x in arms.items()}, speaking(summaries), prepared)
+    each = {name: x.sampling for name, x in arms.items()}
+    sampling = {key: max(x[key] for x in each.values()) for key in ("iterations", "kept", "pushes_sought")}
+    return Analysed(groups, summarise_apart(summaries, groups, prepared, prior), sampling | {"conditions": each})
+
+
+def _each_condition(prepared: Prepared, request: Request) -> dict[str, tuple[Prepared, Request]]:
+    """Checked before any is sampled. Where the known times leave a condition alone, no one in it is forced."""
+    found = {}
+    for name, arm in arms_of(prepared).items():
+        is_idle = _has_times(prepared.study) and not _has_times(arm)
+        own = request._replace(structure=request.structure._replace(forcing=request.structure.forcing and not is_idle))
+        found[name] = prepare(arm, prepared.scale.step), own
+        try:
+            build_prior(found[name][0], own.priors, own.structure)
+        except InputError as error:
+            raise InputError(f"Condition {name}: {error}") from None
+    return found
+
+
+def _has_times(study: Study) -> bool:
+    return study.schedule is not None or study.onsets is not None
+
+
+def _in_condition(progress: Progress, name: str, stage: str, done: int, total: int) -> None:
+    progress(f"{stage} ({name})", done, total)
 
 
 def numpyro_model(
@@ -158,7 +155,8 @@ def numpyro_model(
     with the name of a site, as in `model(p_pop=Normal(2, 0.5))`, replaces that site's prior.
 
     It has one push or, given `onset_windows`, one that begins in each. Those that `infer` chose are the `onset_window`
-    of each of its summary's `pushes`.
+    of each of its summary's `pushes`. Conditions have a `shared_background` here: for the model that `infer` fits
+    to each by default, give a study of that condition alone.
     """
     structure = Structure(width, onset, end, bool(forcing), bool(split_damping))
     prepared, chosen, prior = set_up(study, measure, priors, structure)
@@ -170,9 +168,13 @@ def numpyro_model(
 
 
 def set_up(
-    study: Study, measure: str | None, priors: Priors | str | PathLike[str] | None, structure: Structure
+    study: Study,
+    measure: str | None,
+    priors: Priors | str | PathLike[str] | None,
+    structure: Structure,
+    apart: bool = False,
 ) -> tuple[Prepared, Priors, Prior]:
-    """All that can go wrong with the input goes wrong here, before any sampling."""
+    """All that can go wrong with the input goes wrong here, before any sampling. `prepare` explains `apart`."""
     if not isinstance(study, Study):
         raise InputError(f"Expected a Study, not a {type(study).__name__}. Make one with eoc_jax.read_study.")
     if measure is None and len(study.measures) != 1:
@@ -184,16 +186,5 @@ def set_up(
     if not isinstance(priors, Priors | None):
         raise InputError(f"priors is a {type(priors).__name__}. Give inference.Priors(...) or the path of a TOML file.")
     priors = priors or Priors()
-    prepared = prepare(study if measure is None else study.select(measure), priors.rating_step)
+    prepared = prepare(study if measure is None else study.select(measure), priors.rating_step, apart)
     return prepared, priors, build_prior(prepared, priors, structure)
-
-
-def prior_groups(
-    prepared: Prepared, prior: Prior, structure: Structure, rng: np.random.Generator, count: int = PRIOR_DRAWS
-) -> storage.Groups:
-    """Draws from the prior, and the ratings that they would give at the study's times."""
-    population, described = from_prior(count, prepared.data, prior, rng)
-    return {
-        "prior": variables.parameters(population, described, prepared, structure),
-        "prior_predictive": variables.predictive(described, prepared),
-    }

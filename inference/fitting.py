@@ -37,6 +37,7 @@ class Fit(NamedTuple):
     run: Run
     pushes: list[Weighed]
     divergences: int = 0
+    restarted: bool = False
 
     @property
     def place(self) -> int:
@@ -92,7 +93,9 @@ def fit_one(
         if may_narrow and stirs.misleads(run, data, prior):
             firmer = stirs.beside_stir(prior)
             return fit_one(prepared, firmer, budget, for_chains, for_rest, devices, progress, beside, False)
-    return Fit(run, [weighed(run, sweeps, data, prior, for_rest, progress)], sampler.divergences), done
+    return Fit(
+        run, [weighed(run, sweeps, data, prior, for_rest, progress)], sampler.divergences, sampler.restarted
+    ), done
 
 
 def watcher(data: Data, prior: Prior) -> Callable[[Draw], dict[str, np.ndarray]]:

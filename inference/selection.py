@@ -59,7 +59,7 @@ def sought(priors: Priors, prior: Prior, kernel: str, max_pushes: int) -> int:
 
 def look(prepared: Prepared, prior: Prior, most: int) -> Sighting:
     """Up to `most` pushes to weigh."""
-    if prepared.study.schedule or not prior.allowed.any():
+    if prepared.study.schedule or prepared.data.delay.any() or not prior.allowed.any():
         return Sighting([])
     limits = (prior if most else build_prior(prepared, Priors(), Structure())).limits
     return several.propose(prepared.data, limits, prior.conditions, most)
@@ -127,7 +127,7 @@ def _fit_together(
         grids = {x: getattr(pushes[0].described, x) for x in ("background", "predicted", "left_out") if pushes}
         pushes.append(push._replace(described=push.described._replace(**grids)))
         sampler = sampler.turned() if prior.others else sampler
-    return Fit(run, pushes), [True] * len(pushes)
+    return Fit(run, pushes, restarted=sampler.restarted), [True] * len(pushes)
 
 
 def _has_one_push(priors: Priors, prior: Prior) -> bool:

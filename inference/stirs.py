@@ -15,7 +15,7 @@ from inference.results.draws import describe_population
 from inference.results.pushes import is_stirred
 from inference.sampling.convergence import APART, Run
 
-LEAST_PREVALENCE = 0.2
+LEAST_PREVALENCE = 0.5
 _PATIENCE = 900  # Sweeps in which the chains may still come together.
 
 

@@ -2,7 +2,7 @@
 
 from eoc_jax.environment import installed
 
-MODEL_VERSION = "12"  # Raise it when results change, so that a resumed run or plan computes them anew.
+MODEL_VERSION = "13"  # Raise it when results change, so that a resumed run or plan computes them anew.
 
 
 def versions() -> dict[str, str]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from eoc_cli.pages.summary_tables import estimate_of, headings
-from inference.results import swing, wording
-from inference.results.comparisons import compares_kicks, effects, verdict_in
+from inference.results import contrasts, swing, wording
+from inference.results.comparisons import both_forced, compares_kicks, effects, verdict_in
 from inference.results.summary import Summary
 from inference.results.wording import ENDS, Interval, scaled
 
@@ -29,6 +29,11 @@ def probability(value: float) -> str:
     return "> .99" if value > 0.99 else "< .01" if value < 0.01 else f"= {value:.2f}".replace("0.", ".")
 
 
+def correlation(value: float) -> str:
+    """Such as `.45`."""
+    return f"{value:z.2f}".replace("0.", ".").replace("-", "−")
+
+
 def bayes_factor(found: Mapping[str, Any]) -> str:
     """Such as `= 0.26` or `> 1,000,000`."""
     factor = found["bayes_factor"]
@@ -41,14 +46,34 @@ def estimates(summary: Summary) -> list[Row]:
     """A name, a median and an interval a row. A row with only a name heads those below it."""
     if summary["verdict"] != "forcing":
         return []
+    if summary.arms:
+        arms = [row for name, x in summary.arms.items() for row in _under(f"Condition {name}", estimates(x))]
+        return _section("Drop averaged over everyone (points)", _effects(summary)) + arms + _between(summary)
     if several := summary.several():
-        return [row for number, x in enumerate(several, 1) for row in _of_push(number, _estimates(x))]
+        return [row for number, x in enumerate(several, 1) for row in _under(f"Push {number}", _estimates(x))]
     return _estimates(summary)
 
 
-def _of_push(number: int, rows: list[Row]) -> list[Row]:
-    named = [(name if median else f"Push {number}: {name}", median, interval) for name, median, interval in rows]
-    return [(f"Push {number}", "", "")] * bool(rows[0][1]) + named
+def _under(heading: str, rows: list[Row]) -> list[Row]:
+    named = [(name if median else f"{heading}: {name}", median, interval) for name, median, interval in rows]
+    return [(heading, "", "")] * bool(rows and rows[0][1]) + named
+
+
+def _section(heading: str, entries: list[tuple[str, Interval]]) -> list[Row]:
+    return [(heading, "", "")] * bool(entries) + [(name, *estimate(found)) for name, found in entries]
+
+
+def _effects(summary: Summary) -> list[tuple[str, Interval]]:
+    pairs = contrasts.settled_pairs(summary)
+    names = dict.fromkeys(pair[side] for pair in pairs for side in ("first", "second"))
+    return [(name, summary["conditions"][name]["effect"]) for name in names] + _pairs(pairs, "effect")
+
+
+def _between(summary: Summary) -> list[Row]:
+    forced = both_forced(summary)
+    kicks = _pairs([pair for pair in forced if compares_kicks(summary, pair)], "kick")
+    drops = _section("Difference in a forced person's drop (points)", _pairs(forced))
+    return drops + _section("Difference in the kick (points)", kicks)
 
 
 def _estimates(summary: Summary) -> list[Row]:
@@ -63,12 +88,9 @@ def _estimates(summary: Summary) -> list[Row]:
     for name, found in summary.get("conditions", {}).items():
         if verdict_in(summary, name) == "forcing":
             rows += [(f"Condition {name}", "", ""), *_population(found, summary)]
+    rows = _section("Drop averaged over everyone (points)", _effects(summary)) + rows + _between(summary)
     schedule = summary.get("schedule", {})
     sections = {
-        "Difference in the drop (points)": _pairs(summary.get("differences", [])),
-        "Difference in the kick (points)": _pairs(
-            [pair for pair in summary.get("differences", []) if compares_kicks(summary, pair)], "kick"
-        ),
         f"Drop against {schedule.get('baseline')} (points)": [
             *summary.kinds.items(),
             *_pairs(schedule.get("differences", [])),
@@ -79,9 +101,7 @@ def _estimates(summary: Summary) -> list[Row]:
             (x.label, scaled(x.chance, 100)) for x in effects(summary)
         ],
     }
-    for heading, entries in sections.items():
-        rows += [(heading, "", "")] * bool(entries) + [(name, *estimate(found)) for name, found in entries]
-    return rows
+    return rows + [row for heading, entries in sections.items() for row in _section(heading, entries)]
 
 
 def _population(found: Mapping[str, Any], summary: Summary) -> list[Row]:
@@ -98,5 +118,5 @@ def _population(found: Mapping[str, Any], summary: Summary) -> list[Row]:
     return rows
 
 
-def _pairs(differences: list[dict[str, Any]], name: str = "p") -> list[tuple[str, Interval]]:
+def _pairs(differences: list[Mapping[str, Any]], name: str = "p") -> list[tuple[str, Interval]]:
     return [(f"{pair['first']} minus {pair['second']}", pair[name]) for pair in differences]

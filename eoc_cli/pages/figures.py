@@ -29,6 +29,8 @@ _CHECKS = ("predictive-time", "predictive-ratings", "pareto-k", "traces")
 FILES = (*(f"{name}.svg" for name in (*_FINDINGS, *_CHECKS)), *(f"overview.{suffix}" for suffix in _FOR_PRINT))
 _WIDTH = 4.8
 _WORDS = {
+    "effect": "the drop averaged over everyone",
+    "prob_forced": "the probability that anyone was forced",
     "prevalence": "the share of people forced",
     "p": "the drop",
     "m": "the onset",
@@ -120,15 +122,38 @@ def build(result: Result, folder: str) -> dict[str, Figure]:
         + forcing
         * f" Beside it is their drop{kick} if forced, with its 95% interval; grey where forcing is below 50%.",
     )
-    for level, plot, names in (
-        ("group", plots.plot_groups, ("prevalence", "m")),
-        ("condition", plots.plot_conditions, [name for name in estimated if name != "onset_sd"]),
-    ):
-        if count := len(summary.get(f"{level}s", ())):
-            shown = [name for name in names if name in (estimated if forcing else ["prevalence"])]
-            alt = f"{_listed(shown)} in each of {count} {level}s"
-            caption = f"Each {level}'s median and 95% interval. The dotted line is the whole population's median."
-            add(f"{level}s", plot, shown, forest_height(count), alt, caption)
+    if groups := summary.get("groups"):
+        first = "prob_forced" if all("prob_forced" in x for x in groups.values()) else "prevalence"
+        shown = [first, *["m"] * (forcing and "m" in estimated)]
+        caption = (
+            f"For each group, {_listed(shown)}."
+            + " An onset has its 95% interval, and is shown where the group was more likely forced than not."
+            * (len(shown) > 1)
+        )
+        add(
+            "groups",
+            plots.plot_groups,
+            shown,
+            forest_height(len(groups)),
+            f"{_listed(shown)} in each of {len(groups)} groups",
+            caption,
+        )
+    if count := len(summary.get("conditions", ())):
+        shown = ["effect"] * ("effect" in summary) + [
+            x for x in estimated if x == "prevalence" or (forcing and x != "onset_sd")
+        ]
+        caption = (
+            "Each condition's median and 95% interval."
+            + " One that established no forcing has no estimates of it." * forcing
+        )
+        add(
+            "conditions",
+            plots.plot_conditions,
+            shown,
+            forest_height(count),
+            f"{_listed(shown)} in each of {count} conditions",
+            caption,
+        )
     if summary.kinds:
         caption = "The drop under each kind of forcing, with its 95% interval. A negative drop is a rise."
         add("kinds", plots.plot_kinds, [()], forest_height(len(summary.kinds)), "the drop under each kind", caption)
@@ -193,7 +218,8 @@ def _overview_caption(result: Result, summary: Summary) -> str:
             told.append(
                 f"Beneath is the posterior of {' and of '.join(times)}{each}, as far as it lies within the study."
             )
-        if any(map(has_heap, summary.several() or [summary])):
+        fitted = [x for x in summary.arms.values() if x["verdict"] == "forcing"] or [summary]
+        if any(has_heap(push) for x in fitted for push in x.several() or [x]):
             told.append("The light blue hill shows how people's own onsets are spread.")
     elif summary.get("both_ways"):
         told.append("Beneath is the posterior of the time at which people jumped both ways.")

@@ -1,5 +1,6 @@
 """The results paragraph, to paste into a paper."""
 
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from eoc_cli.pages import apa
 from eoc_cli.pages.page import render
 from inference import Result
-from inference.results import comparisons, swing, timing, wording
-from inference.results.movement import Movement
+from inference.results import comparisons, contrasts, groups, swing, timing, wording
 from inference.results.result import curves_of
+from inference.results.summary import Summary
 
 
 def participants(result: Result) -> int:
@@ -18,28 +19,23 @@ def participants(result: Result) -> int:
     return len(np.unique(result.study.person[rows]) if result.summary().get("same_people") else rows)
 
 
-def paragraph(result: Result, movement: Movement) -> str:
+def paragraph(result: Result) -> str:
     """As HTML. It says of a result that converged what the answer says, in the past tense."""
-    several = (summary := result.summary()).several()
-    parts = [
-        _part(result, movement, s=x, number=number, first=number <= 1, last=number == len(several))
-        for number, x in list(enumerate(several, 1)) or [(0, summary)]
-    ]
-    return " ".join(" ".join(parts).split())
+    summary = result.summary()
+    counts = {"ratings": len(curves_of(result).value), "participants": participants(result)}
+    parts = [_part("opening", summary, **counts, simulated=result.study.reading.get("simulated"))]
+    for who, own in {f"Condition {name}": x for name, x in summary.arms.items()}.items() or [("The data", summary)]:
+        if own["verdict"] == "not converged":
+            parts.append(f"{escape(who)} has no result, since its chains did not converge.")
+        elif own["bayes_factor"] is None:
+            parts.append(f"{escape(who)} was fitted without forcing.")
+        else:
+            pushes = list(enumerate(own.several(), 1)) or [(0, own)]
+            parts += [_part("paragraph", x, who=who, number=number, first=number <= 1) for number, x in pushes]
+            parts.append(_part("rest", own))
+    return " ".join(" ".join([*parts, _part("closing", summary)]).split())
 
 
-def _part(result: Result, movement: Movement, **push: Any) -> str:
-    """Of one push. A single one has the `number` 0."""
-    return render(
-        "results_paragraph.html",
-        **push,
-        simulated=result.study.reading.get("simulated"),
-        ratings=len(curves_of(result).value),
-        participants=participants(result),
-        movement=movement,
-        apa=apa,
-        comparisons=comparisons,
-        swing=swing,
-        timing=timing,
-        wording=wording,
-    )
+def _part(name: str, summary: Summary, **more: Any) -> str:
+    modules = (apa, comparisons, contrasts, groups, swing, timing, wording)
+    return render(f"results_{name}.html", s=summary, **more, **{x.__name__.rpartition(".")[2]: x for x in modules})

@@ -1,16 +1,24 @@
-"""A methods section with the run's settings, and the works that it cites."""
+"""A methods section from the record of what ran, its priors, and the works that it cites."""
 
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 from eoc_cli.pages.page import render
+from eoc_cli.pages.summary_tables import Table
 from eoc_cli.saved import Run
 from inference import Result
 from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
-from inference.results.result import group_of
+from inference.model.parameters import PARAMETERS
+from inference.results.result import arms_in, group_of
+from inference.results.summary import Summary
+from inference.results.together import SHAMS
 from inference.results.wording import listed
-from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
+from inference.sampling import convergence
 
-_FIRST_WITH_KICK = 11  # The version of the model that gave the kick, and the spread of onsets, their own priors.
+_MEANINGS = {"kick_pop": "typical height of an added swing (the kick, if you set its prior)"}
+_OWN_REFERENCE = (
+    "The eoc project. (n.d.). eoc: The evolution of confidence in group discussions (Version {}) [Computer software]."
+)
 
 # By the words that cite them in methods.html.
 REFERENCES = {
@@ -38,36 +46,67 @@ REFERENCES = {
 }
 
 
+class Fitted(NamedTuple):
+    """One model that was sampled: that of a measure, or of one of its conditions. `ran` is its record."""
+
+    label: str
+    summary: Summary
+    ran: dict[str, Any]
+
+
 def write(run: Run) -> dict[str, Any]:
-    """The paragraphs as `html`, and their `references`."""
-    summaries = [result.summary() | result.provenance["sampling"] for result in run.posteriors.values()]
-    pushes = [each for summary in summaries for each in (summary, *summary.get("pushes", ()))]
+    """The paragraphs as `html`, their `references`, and a table of each measure's `priors`."""
+    results = list(run.posteriors.values())
+    fits = [fit for result in results for fit in _fitted(result)]
+    pushes = [each for fit in fits for each in (fit.summary, *fit.summary.get("pushes", ()))]
     weighed = [each for push in pushes for each in (push, *push.get("conditions", {}).values())]
+    weighed = [x for x in weighed if x.get("bayes_factor") is not None and x.get("verdict") != "not converged"]
     html = render(
         "methods.html",
         run=run,
         fit=run.options.get("fit"),
-        infer=run.options.get("infer") if run.posteriors else None,
-        summaries=summaries,
-        model=next(map(_model, run.posteriors.values()), None),
-        with_kick=any(
-            int(x.provenance["versions"].get("model", 0)) >= _FIRST_WITH_KICK for x in run.posteriors.values()
-        ),
-        searched=max((x.provenance["sampling"].get("pushes_sought", 0) for x in run.posteriors.values()), default=0),
-        methods={each.get("bayes_factor_method") for each in weighed},
-        bounded=any(each.get("bayes_factor_is_lower_bound") for each in weighed),
+        infer=run.options.get("infer") if results else None,
+        fits=fits,
+        has=lambda key: any(fit.summary.get(key) or fit.ran.get(key) for fit in fits),
+        is_apart=any(map(arms_in, results)),
+        with_habits=any("shift_size" in group_of(x, "posterior") for x in results),
+        methods={
+            (x["bayes_factor_method"], bool(x["bayes_factor_is_lower_bound"]))
+            for x in weighed
+            if "bayes_factor_method" in x
+        },
         freedom=DEGREES_OF_FREEDOM,
         slips=f"{SLIP_CHANCE:.1%} of ratings taken as slips with {SLIP_FACTOR:g} times that noise",
         listed=listed,
-        rhat_limit=RHAT_LIMIT,
-        ess_floor=ESS_FLOOR,
+        limits=convergence,
+        shams=SHAMS,
     )
-    return {"html": html, "references": [entry for cited, entry in REFERENCES.items() if cited in html]}
+    references = [entry for cited, entry in REFERENCES.items() if cited in " ".join(html.split())]
+    own = _OWN_REFERENCE.format(run.versions["eoc"])
+    return {
+        "html": html,
+        "references": sorted([*references, own]),
+        "priors": [x for x in map(_priors, results) if x.rows],
+    }
 
 
-def _model(result: Result) -> str:
-    """Which of the package's models made a result, told by what it saved."""
-    posterior = group_of(result, "posterior")
-    if "shift_size" not in posterior or "wild_chance" in posterior:
-        return "second" if "shift_size" in posterior else "first"
-    return "third" if result.provenance["versions"].get("model") == "3" else "current"
+def _fitted(result: Result) -> list[Fitted]:
+    measure = result.study.measures[0]
+    each = {f"{measure} in {name}": x for name, x in arms_in(result).items()} or {measure: result}
+    return [Fitted(label, x.summary(), x.provenance["sampling"]) for label, x in each.items()]
+
+
+def _priors(result: Result) -> Table:
+    """Conditions whose priors are the same share a column."""
+    fits, columns = _fitted(result), defaultdict(list)
+    names = [name for name in PARAMETERS if any(name in fit.ran.get("priors", ()) for fit in fits)]
+    for fit in fits:
+        cells = (fit.ran["priors"].get(name) for name in names)
+        columns[tuple(f"{x['median']:.3g} ({x['low']:.3g} to {x['high']:.3g})" if x else "" for x in cells)].append(
+            fit.label
+        )
+    time = result.study.time_unit or "time"
+    units = {"points": " (points)", "time": f" ({time})", "duration": f" ({time})"}
+    meanings = [_MEANINGS.get(x, PARAMETERS[x].meaning) + units.get(PARAMETERS[x].unit or "", "") for x in names]
+    rows = [[meaning[0].upper() + meaning[1:], *cells] for meaning, *cells in zip(meanings, *columns, strict=True)]
+    return Table(result.study.measures[0], ["Prior median (95% range)", *map(listed, columns.values())], rows)

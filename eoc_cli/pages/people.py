@@ -19,7 +19,7 @@ from inference.results import swing
 from inference.results.comparisons import verdict_in, verdict_on_any_push
 from inference.results.result import curves_of
 from inference.results.summary import Summary
-from inference.results.tables import UNSEEN
+from inference.results.tables import CANNOT_TELL
 from inference.results.wording import percent
 
 _POSTERIOR_POINTS = 80
@@ -86,7 +86,7 @@ def build(run: Run, measure: str, fits: list[Fit] | None, folder: str, progress:
             time_unit=study.time_unit,
             scale=scale,
             curves=curves,
-            posterior=posterior_of(result, places[index], found and status != UNSEEN)
+            posterior=posterior_of(result, places[index], found and status not in CANNOT_TELL)
             if result and index in places
             else None,
             levels=None if levels is None else levels[reports],
@@ -160,7 +160,7 @@ def _findings(row: Row, summary: Summary) -> dict[str, Number]:
 
 def _of_push(row: Row, summary: Summary) -> dict[str, Number]:
     is_forced = verdict_in(summary, row["condition"] if "conditions" in summary else None) == "forcing"
-    told = _established(row, summary) and is_forced and row["status"] != UNSEEN
+    told = _established(row, summary) and is_forced and row["status"] not in CANNOT_TELL
     cells = {"Probability of forcing": Number(row["prob_forced"], percent(row["prob_forced"])) if told else Number()}
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
     columns = {"p": "Drop, p (points)", "kick": "Kick (points)", "m": f"Onset, m{unit}", "n": "Still on at the end"}

@@ -14,7 +14,7 @@ from eoc_jax.progress import Progress, silent
 from eoc_jax.readers import describe
 from eoc_jax.study import labels
 from inference.results.movement import movement
-from inference.results.result import curves_of
+from inference.results.result import arms_in, curves_of
 from inference.results.swing import swings
 
 FIGURES = "figures"
@@ -71,7 +71,8 @@ def findings(run: Run, measure: str) -> dict[str, Any]:
     return found | {
         "shifted": moved.shifted,
         "swings": swings(summary),
-        "paragraph": manuscript.paragraph(result, moved),
+        "arms": {name: summary_tables.build(x) for name, x in arms_in(result).items() if x.summary()["pushes"]},
+        "paragraph": manuscript.paragraph(result),
         "estimates": apa.estimates(summary),
     }
 

@@ -1,20 +1,22 @@
 """One measure's summary as tables of text."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from inference import Result
-from inference.results import swing, timing
+from inference.results import contrasts, groups, swing, timing
 from inference.results.comparisons import compares_kicks, effects, judges_conditions, verdict_in
 from inference.results.movement import Movement
 from inference.results.result import group_of
 from inference.results.summary import Summary
-from inference.results.tables import interval
+from inference.results.tables import CALLS, interval
 from inference.results.wording import Interval, bayes_factor, number, percent, scaled, share, with_interval
 from inference.sampling.convergence import ESS_FLOOR, RHAT_LIMIT
 
+_OF_CONDITIONS = {"effect", "prevalence", "p", "m", "n", "kick"}
 _PARTS = {
     "forcing": "The forcing",
     "own_shifts": "People's own abrupt shifts",
@@ -43,6 +45,7 @@ def build(result: Result) -> dict[str, Table]:
         if "conditions" in summary:
             tables |= {"conditions": _conditions(summary), "differences": _differences(summary)}
         tables |= {"kinds": _kinds(summary), "covariates": _covariates(summary)}
+        tables |= {"raw_means": _raw_means(summary), "groups": _groups(summary)}
         if several := summary.several():
             tables["pushes"] = _pushes(several)
     return tables
@@ -69,7 +72,8 @@ def headings(summary: Summary, found: Mapping[str, Any]) -> dict[str, str]:
     """The estimates to show of what was `found` in the whole study, in one reading or in one condition."""
     unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
     onset, end = ("Average onset", "Typical end") if timing.may_differ(summary) else ("Onset", "End")
-    every = {
+    every = {"effect": "Drop averaged over everyone (points)"} if contrasts.has_effect(summary) else {}
+    every |= {
         "prevalence": "Share of people forced",
         "p": f"Drop in equilibrium{summary.per_level}, p (points)",
         "m": f"{onset}, m{unit}",
@@ -105,7 +109,10 @@ def _population(summary: Summary, posterior: xr.Dataset) -> Table:
     rows = [[heading, _level(summary, name, summary)] for name, heading in headings(summary, summary).items()]
     # A swing's largest move is up in one person and down in the next, so its mean says nothing.
     if not swing.swings(summary):
-        rows.insert(2, ["Largest drop at any report (points)", with_interval(summary["displacement"])])
+        rows.insert(
+            2 + contrasts.has_effect(summary),
+            ["Largest drop at any report (points)", with_interval(summary["displacement"])],
+        )
     if "width" in summary and summary["width"]["low"] < summary["width"]["high"]:
         unit = f" ({summary['time_unit']})" if summary["time_unit"] else ""
         rows.append([f"Width of the onset{unit}", with_interval(summary["width"])])
@@ -154,28 +161,39 @@ def _pushes(several: list[Summary]) -> Table:
 
 
 def _conditions(summary: Summary) -> Table:
-    """A condition whose forcing was not established has no estimates, unless that holds for the whole study."""
+    """A condition whose forcing was not established has only an effect, unless that holds for the whole study."""
     columns, judged, rows = (
-        headings(summary, next(iter(summary["conditions"].values()))),
+        headings(summary, dict.fromkeys(_OF_CONDITIONS & summary.keys())),
         judges_conditions(summary),
         [],
     )
     for name, found in summary["conditions"].items():
-        hidden = summary["verdict"] == "forcing" != verdict_in(summary, name)
-        evidence = [verdict_in(summary, name), bayes_factor(found)] if judged else []
-        rows.append([name, *evidence, *("" if hidden else _level(found, x, summary) for x in columns)])
+        verdict = verdict_in(summary, name)
+        shown = (
+            () if verdict == "not converged" else ("effect",) if summary["verdict"] == "forcing" != verdict else columns
+        )
+        is_weighed = verdict != "not converged" and found.get("bayes_factor") is not None
+        evidence = [verdict, bayes_factor(found) if is_weighed else ""] if judged else []
+        rows.append(
+            [name, *evidence, *(_level(found, x, summary) if x in shown and x in found else "" for x in columns)]
+        )
     return Table("Conditions", ["Condition", *["Verdict", "Bayes factor"] * judged, *columns.values()], rows)
 
 
 def _differences(summary: Summary) -> Table:
-    """Times are compared only between forcings that were found, and ends only where both were seen."""
+    """All but effects are compared only between forcings that were found, and ends only where both were seen."""
     rows = []
     for pair in summary["differences"]:
         both = pair["first"], pair["second"]
         timed = all(verdict_in(summary, name) == "forcing" for name in both)
         ended = timed and all((summary["conditions"][x]["n"]["high"] or 0) <= summary["last_report"] for x in both)
         for name, heading in headings(summary, pair).items():
-            if {"m": timed, "n": ended, "kick": compares_kicks(summary, pair)}.get(name, True):
+            shown = {
+                "effect": pair in contrasts.settled_pairs(summary),
+                "n": ended,
+                "kick": compares_kicks(summary, pair),
+            }
+            if shown.get(name, timed):
                 of_share = name == "prevalence"
                 cells = _gap(pair[name], 100 if of_share else 1)
                 rows.append([" minus ".join(both), heading + " (percentage points)" * of_share, *cells])
@@ -184,6 +202,47 @@ def _differences(summary: Summary) -> Table:
 
 def _gap(found: Interval, factor: float = 1) -> list[str]:
     return [with_interval(scaled(found, factor)), percent(found["prob_positive"])]
+
+
+def _raw_means(summary: Summary) -> Table:
+    def test(found: Mapping[str, Any] | None) -> str:
+        return (
+            f"{contrasts.t_test(found)}, over {found['of']}" + ", paired" * found.get("paired", False) if found else ""
+        )
+
+    each = summary.get("conditions", {"Everyone": summary})
+    rows = [
+        [name, words, test(x["before_after"]["t_test"])]
+        for name, x in each.items()
+        if (words := contrasts.raw_means(x, summary))
+    ]
+    rows += [
+        [f"{x['first']} minus {x['second']}", "", test(x["t_test"])]
+        for x in summary.get("differences", [])
+        if x.get("t_test")
+    ]
+    return Table("Raw means", ["", "Raw mean rating", "t test of the drop"], rows)
+
+
+def _groups(summary: Summary) -> Table:
+    """An onset is given only for a group that was more likely forced than not."""
+    unit, rows = f" ({summary['time_unit']})" if summary["time_unit"] else "", []
+    for name, x in summary.get("groups", {}).items():
+        if (status := groups.status_of(x, summary)) in CALLS:
+            onset = with_interval(x["m"]) if x["prob_forced"] > 0.5 and x["m"]["median"] is not None else ""
+            count = "{median:.0f} ({low:.0f} to {high:.0f})".format(**x["people_forced"]) + f" of {x['people']}"
+            rows.append([name, status, percent(x["prob_forced"]), count, onset, x["first"] or "", x["leader"] or ""])
+    columns = [
+        "Group",
+        "Status",
+        "Probability that anyone was forced",
+        "Members forced",
+        f"Onset{unit}",
+        "Forced first",
+        "Followed",
+    ]
+    shown = [i for i in range(len(columns)) if any(row[i] for row in rows)]
+    return Table("Groups", [columns[i] for i in shown], [[row[i] for i in shown] for row in rows])
 
 
 def _kinds(summary: Summary) -> Table:
@@ -205,7 +264,12 @@ def _covariates(summary: Summary) -> Table:
 
 
 def _other_priors(summary: Summary) -> Table:
-    rows = [[other["prior"].capitalize(), other["verdict"]] for other in summary.other_priors]
+    def told(other: Mapping[str, Any]) -> str:
+        ranges = [f" ({key} = [{low:g}, {high:g}])" for key, (low, high) in other.get("priors", {}).items()]
+        return other["prior"].capitalize() + "".join(ranges)
+
+    each = {f"{name}: ": x for name, x in summary.arms.items()} or {"": summary}
+    rows = [[name + told(other), other["verdict"]] for name, x in each.items() for other in x.other_priors]
     return Table("The verdict under other priors", ["If instead", "The verdict is"], rows)
 
 
@@ -226,4 +290,5 @@ def _sampling(summary: Summary, provenance: Mapping[str, Any]) -> Table:
         ["Chains", str(provenance["options"]["chains"]), ""],
         ["Iterations a chain, after warm-up", f"{provenance['sampling']['iterations']:,}", ""],
     ]
+    rows += [[f"R-hat in {name}", f"{x['max_rhat'] or math.nan:.3f}", ""] for name, x in summary.arms.items()]
     return Table("Convergence", ["Sampling", "This run", "Needed"], rows)

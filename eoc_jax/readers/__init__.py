@@ -57,6 +57,7 @@ def read_study(
     series_in: Axis | None = None,
     schedule: str | None = None,
     baseline: str | int | None = None,
+    onset: str | None = None,
     covariates: str | Sequence[str] | None = None,
     same_people: bool | None = None,
 ) -> Study:
@@ -94,6 +95,7 @@ def read_study(
         schedule: The column of the forcing that acted since the person's previous report: 0 and 1, a dose, or
             names of kinds. In a wide table, the name that `push_1, push_2, ...` share.
         baseline: The name in the schedule that stands for no forcing. With it, numbers are read as names too.
+        onset: The column of each person's known onset, in the unit of the times. Empty means never.
         covariates: Columns with one value a person, a number or a category.
         same_people: Whether one identifier in two conditions is one person. By default it is, unless the table shows
             that the identifiers restart; a note says which.

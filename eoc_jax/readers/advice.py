@@ -144,7 +144,7 @@ def _changes(doubt: Unclear, name: str | None, options: Options) -> dict[str, An
         return {doubt.keyword: [*kept, name] if name else kept} if name or doubt.keyword == "ignore" else {}
     if doubt.keyword == "covariate":
         return {"covariates": [name if x == doubt.stated else x for x in options.covariates]} if name else {}
-    if name is None and doubt.keyword == "schedule":
+    if name is None and doubt.keyword in ("schedule", "onset"):
         return {}
     if name is None and doubt.keyword == "time":
         return {"time": None, "time_from_order": True}

@@ -99,7 +99,7 @@ class Pool:
         return self._take(found[:1])[0]
 
     def several(self, columns: Sequence[Column], role: str, stated: str | None = None) -> Refusal:
-        keyword = role if role in (*IDENTITY, "time", "where", "schedule", "covariate") else "measure"
+        keyword = role if role in (*IDENTITY, "time", "where", "schedule", "onset", "covariate") else "measure"
         are_distinct = len({c.name for c in columns}) > 1
         remedy = f"Choose with --{keyword}" if are_distinct else "Rename or delete all but one"
         meant = role if role not in ("", "where") else "one meant"

@@ -78,6 +78,9 @@ def _design(reading: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         else:
             kinds = names(kind for kind in levels if kind != baseline)
             yield "Schedule", f"{schedule['column']}: {kinds} against {quoted(baseline)}"
+    if onsets := reading.get("onsets"):
+        never = f"; never for {onsets['never']:,}" * bool(onsets["never"])
+        yield "Onsets", "{}: from {:g} to {:g}".format(onsets["column"], *onsets["range"]) + never
     for name, found in reading.get("covariates", {}).items():
         held = "numbers from {:g} to {:g}".format(*found["range"]) if "range" in found else names(found["categories"])
         yield "Covariate", f"{name}: {held}" + (f"; {found['missing']:,} missing" if found["missing"] else "")

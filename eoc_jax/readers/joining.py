@@ -60,12 +60,14 @@ def joined(parts: Sequence[Part], options: Options, whole: Record) -> Part:
     if options.schedule:
         layout.schedule_name = parts[0].layout.schedule_name
         layout.schedule = [join([part.layout.schedule[point] for _, part, point in blocks])]
+    if options.onset:
+        layout.onset = join([part.layout.onset for _, part, _ in blocks])
     for index, name in enumerate(parts[0].layout.covariates):
         layout.covariates[name] = join([list(part.layout.covariates.values())[index] for _, part, _ in blocks])
     for name in measures:
         if lacking := [part.record.name_among_files for part in parts if name not in part.layout.ratings]:
             whole.note(f"There is no column of {name} in {file_names(lacking, 4)}.")
-    columns = [*identity.values(), time, *layout.rating_columns, *filter(None, [layout.measure_column])]
+    columns = [*identity.values(), time, *layout.rating_columns, *filter(None, [layout.measure_column, layout.onset])]
     columns += [*layout.schedule, *layout.covariates.values()]
     rows = np.concatenate([index * FILE_STRIDE + part.table.rows for index, part, _ in blocks])
     table = Table(columns, rows, padded=all(part.table.padded for part in parts))

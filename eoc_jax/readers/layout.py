@@ -35,6 +35,7 @@ class Layout:
     points: Sequence[str] = ("",)
     schedule_name: str = ""
     schedule: list[Column] = field(default_factory=list)
+    onset: Column | None = None
     covariates: dict[str, Column] = field(default_factory=dict)
 
     @property
@@ -49,6 +50,7 @@ def find_layout(table: Table, options: Options, record: Record) -> Layout:
     time = {} if options.time_from_order else pool.family("time", options.time)
     lacks_stated_time = bool(options.time) and not time
     covariates = [pool.single("covariate", name) for name in options.covariates]
+    onset = pool.single("onset", options.onset) if options.onset else None
     schedule = pool.family("schedule", options.schedule) if options.schedule else {}
     measure_column = pool.measure_column()
     ratings, has_parts = _ratings(pool, bool(measure_column), options)
@@ -78,6 +80,9 @@ def find_layout(table: Table, options: Options, record: Record) -> Layout:
         if column is None:
             raise pool.absent("covariate", name)
         layout.covariates[column.name if plain(column.name) == plain(name) else name] = column
+    if options.onset and onset is None:
+        raise pool.absent("onset", options.onset)
+    layout.onset = onset
     if options.schedule:
         layout.schedule = _schedule(options.schedule, schedule, layout, options.time_from_order, pool)
         exact = layout.schedule[0].name
@@ -285,6 +290,7 @@ def _account(layout: Layout, table: Table, date: Column | None, options: Options
     if layout.measure_column:
         roles["measure"] = [layout.measure_column]
     design = {"schedule": list(dict.fromkeys(layout.schedule)), "covariates": list(layout.covariates.values())}
+    design["onset"] = [layout.onset] if layout.onset else []
     roles |= {role: columns for role, columns in design.items() if columns}
     used = {column for columns in (*roles.values(), *layout.ratings.values()) for column in columns}
     ignored = [column.name for column in table.columns if column not in used and column.filled.any()]

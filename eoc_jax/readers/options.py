@@ -48,6 +48,7 @@ class Options:
     series_in: str | None
     schedule: str | None
     baseline: str | None
+    onset: str | None
     covariates: tuple[str, ...]
     same_people: bool | None
 
@@ -58,14 +59,16 @@ class Options:
             if given[name] is not None and given[name] not in choices:
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{flag} cannot be {given[name]!r}. Choose from: {', '.join(choices)}.")
-        for name in ("participant", "time", "group", "condition", "schedule", "baseline"):
+        for name in ("participant", "time", "group", "condition", "schedule", "baseline", "onset"):
             given[name] = None if given[name] is None else str(given[name])
         for name in ("measure", "ignore", "missing", "covariates"):
             given[name] = _several(given[name])
         columns = {"measure": given["measure"], "ignore": given["ignore"], "covariate": given["covariates"]}
-        for flag, stated in (columns | {"schedule": _several(given["schedule"])}).items():
+        for flag, stated in (columns | {name: _several(given[name]) for name in ("schedule", "onset")}).items():
             if not all(map(str.strip, stated)):
                 raise InputError(f"--{flag} is empty. Give it the name of a column.")
+        if given["onset"] and given["schedule"]:
+            raise InputError("--schedule gives the times of the forcing, and so does --onset. Keep one of them.")
         if given["baseline"] is not None and given["schedule"] is None:
             raise InputError("--baseline is a name in the schedule. Give that column with --schedule.")
         if given["same_people"] not in (None, True, False):
@@ -84,8 +87,8 @@ class Options:
 
     @property
     def roles_named(self) -> tuple[str, ...]:
-        """The names given for the participant, time, group, condition, schedule, measures and covariates."""
-        single = (self.participant, self.time, self.group, self.condition, self.schedule)
+        """The names given for the participant, time, group, condition, schedule, onset, measures and covariates."""
+        single = (self.participant, self.time, self.group, self.condition, self.schedule, self.onset)
         return tuple(filter(None, (*single, *self.measure, *self.covariates)))
 
     @property

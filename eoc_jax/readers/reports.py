@@ -18,6 +18,7 @@ from eoc_jax.readers.layout import Layout
 from eoc_jax.readers.linking import are_same_people
 from eoc_jax.readers.measures import row_measures, stated_scales, wanted_measures
 from eoc_jax.readers.numerals import missing_codes, parse_numbers
+from eoc_jax.readers.onsets import read_onsets
 from eoc_jax.readers.options import Options
 from eoc_jax.readers.origins import from_origin, numbered
 from eoc_jax.readers.parts import Part
@@ -28,7 +29,7 @@ from eoc_jax.readers.schedules import read_schedule
 from eoc_jax.readers.table import Stack, Table
 from eoc_jax.readers.times import parse_times
 from eoc_jax.readers.vocabulary import PARTS
-from eoc_jax.study import Study, frame_column, from_reports, persons
+from eoc_jax.study import ONSET, Study, frame_column, from_reports, persons
 
 
 class _Ratings(NamedTuple):
@@ -61,6 +62,9 @@ def to_study(part: Part, options: Options) -> Study:
     owner = occasions["person"].to_numpy()[: len(table.rows)]
     covariates, same_people = _describe_people(people, owner, part, stacks, options)
     rows = people.join(covariates.rename(columns=frame_column)).iloc[reports["person"]].set_index(reports.index)
+    if layout.onset:
+        stack = Stack([layout.onset], table.rows, record)
+        rows[ONSET] = read_onsets(layout.onset.name, stack, owner, stacks, options)[reports["person"]]
     baseline = None
     if layout.schedule:
         name, stack = layout.schedule_name, Stack(layout.schedule, table.rows, record)
@@ -71,6 +75,7 @@ def to_study(part: Part, options: Options) -> Study:
         schedule=layout.schedule_name or None,
         baseline=baseline,
         covariates=list(covariates),
+        onsets=bool(layout.onset),
         same_people=same_people,
         time_unit=record.decided["time_unit"],
         stated_scales={name: scales[name] for name in wanted if name in scales},

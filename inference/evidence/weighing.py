@@ -12,7 +12,7 @@ from inference import arviz_compat
 from inference.evidence import annealing, gains, savage_dickey
 from inference.evidence.factor import FORCING_ABOVE, BayesFactor
 from inference.evidence.savage_dickey import Terms
-from inference.evidence.sensitivity import under_other_priors
+from inference.evidence.sensitivity import Unforced
 from inference.evidence.two_models import ROUNDS, TwoModels
 from inference.model.data import Data
 from inference.model.defaults import Prior
@@ -28,10 +28,10 @@ _AMPLE = 100.0  # More draws would not change what so large a factor says.
 
 
 class Evidence(NamedTuple):
-    """The Bayes factor, the same under other priors, and that of each condition where there are several."""
+    """The Bayes factor, draws of the model without forcing, and each condition's factor where there are several."""
 
     factor: BayesFactor
-    other_priors: dict[str, BayesFactor]
+    unforced: Unforced
     conditions: list[BayesFactor]
 
 
@@ -60,9 +60,7 @@ def weigh(
             log_weight = np.zeros(unforced.shape[:2])
         found.append((factor.times(share), unforced, log_weight))
     (factor, unforced, log_weight), *conditions = found
-    # A bound that is rescaled says nothing of the verdict under another prior.
-    others = {} if factor.error is None else under_other_priors(factor, states.population, unforced, log_weight, prior)
-    return Evidence(factor, others, [factor for factor, *_ in conditions])
+    return Evidence(factor, Unforced(unforced, log_weight), [factor for factor, *_ in conditions])
 
 
 def against_unforced(
@@ -83,7 +81,7 @@ def against_unforced(
         if _is_enough((estimate or bound).times(share), rounds):
             break
         progress(_STAGE, 0, 0)  # A chance for the caller to stop.
-        estimate = models.bridged() or estimate
+        estimate = models.bridged()
         if estimate is None and len(annealed) < _MOST_ANNEALINGS:
             annealed.append(models.annealed())
             bound = max(bound, annealing.bound(np.hstack(annealed)), key=lambda x: x.value)

@@ -18,8 +18,10 @@ FEWEST_TIMES = 3
 FEWEST_SERIES = 3
 MOST_ITEMS = 64  # Beyond this, neighbouring reports share an item, and the cost stays linear in the reports.
 _SMALLEST = 16  # Less would be no faster, and small studies then share one compiled program.
+NEVER = 100.0  # In spans, the delay of someone who was never pushed.
 USED = "used"
 TOO_SHORT = f"left out: reports at fewer than {FEWEST_TIMES} different times"
+LONELY = f"left out: its condition has fewer than {FEWEST_SERIES} usable series"
 WILD = "left out: a rating lies far outside everyone else's"
 
 PerReport = Float[Any, "slots series"]
@@ -42,6 +44,7 @@ class Data:
         item: Which item each slot is.
         real: 0 for a series that is padding.
         design: The design matrix of conditions and covariates.
+        delay: Where each series has a known onset of its own, how much later than the typical one it is. Else 0.
         switches, jumps: When a known schedule changes each kind's level, and by how much. Empty without one.
         levels: The same schedule, as the level that acted up to each report.
         groups, persons: The padded number of groups, and of people where some have several series. Else 0.
@@ -59,6 +62,7 @@ class Data:
     group: Int[Any, " series"]
     person: Int[Any, " series"]
     design: Float[Any, "rows series"]
+    delay: PerSeries
     switches: Float[Any, "switches series"]
     jumps: Float[Any, "switches kinds series"]
     levels: Float[Any, "slots kinds series"]
@@ -77,6 +81,8 @@ class Prepared:
         conditions: Their names; empty where there are fewer than two.
         groups: A row a group, with its `group` and `condition`; empty where no two people share a group.
         dose: The range of the schedule's levels, which the model counts as 1.
+        onset: The typical one of the study's known onsets, in the user's units.
+        is_apart: Whether it has conditions that are each to be fitted by themselves.
     """
 
     study: Study
@@ -89,6 +95,8 @@ class Prepared:
     groups: pd.DataFrame
     terms: tuple[Term, ...]
     dose: float
+    onset: float | None
+    is_apart: bool
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -99,6 +107,11 @@ class Prepared:
     def used(self) -> Int[np.ndarray, " used"]:
         """The rows of `study.series` that the model sees. They are the first series of `data`."""
         return np.flatnonzero(self.status == USED)
+
+    @property
+    def exposed(self) -> Bool[np.ndarray, " used"]:
+        """False for a series that is known never to have been pushed."""
+        return self.data.delay[: len(self.used)] < NEVER
 
     def times(self) -> list[Float[np.ndarray, " reports"]]:
         """The distinct report times of each used series, in unit time."""
@@ -114,10 +127,17 @@ class Prepared:
         return self.study.value[self.used_reports()]
 
 
-def prepare(study: Study, step: float | None = None) -> Prepared:
-    """Lay out a study of one measure for the model. `step` is the step between ratings, where it is stated."""
+def prepare(study: Study, step: float | None = None, apart: bool = False) -> Prepared:
+    """Lay out a study of one measure for the model. `step` is the step between ratings, where it is stated.
+
+    Conditions that are to be fitted `apart` must each be large enough to pool. If none is, they stay together.
+    """
     (measure,) = study.measures
     status = _status(study)
+    if apart := apart and "condition" in study.series:
+        company = pd.Series(status == USED).groupby(study.series["condition"].to_numpy()).transform("sum").to_numpy()
+        if apart := bool(company.max(initial=0) >= FEWEST_SERIES):
+            status[(status == USED) & (company < FEWEST_SERIES)] = LONELY
     used = np.flatnonzero(status == USED)
     if len(used) < FEWEST_SERIES:
         raise InputError(
@@ -132,6 +152,7 @@ def prepare(study: Study, step: float | None = None) -> Prepared:
     person = pd.factorize(study.person[used])[0]
     design = design_of(series, None if study.covariates is None else study.covariates.iloc[used], person)
     switches, jumps, dose = _schedule(study, used, units)
+    onset, delay = _onsets(study, used, units)
     group, groups = _groups(series)
 
     cells = _cells(time, series["reports"].to_numpy())
@@ -165,13 +186,17 @@ def prepare(study: Study, step: float | None = None) -> Prepared:
         group=padded(group),
         person=padded(person),
         design=padded(design.matrix),
+        delay=padded(delay),
         switches=padded(switches),
         jumps=padded(jumps),
         levels=np.stack([held(x / dose) for x in (study.schedule.levels[seen].T if study.schedule else [0 * time])], 1),
         groups=bucket(len(groups), 8),
         persons=bucket(int(person.max()) + 1, 8) if person.max() + 1 < len(used) else 0,
     )
-    return Prepared(study, data, units, scale, status, cells, design.conditions, groups, design.terms, dose)
+    apart = apart and bool(design.conditions)
+    return Prepared(
+        study, data, units, scale, status, cells, design.conditions, groups, design.terms, dose, onset, apart
+    )
 
 
 def padded_shape(slots: int, series: int) -> tuple[int, int]:
@@ -228,6 +253,20 @@ def _schedule(study: Study, used: np.ndarray, units: Units) -> tuple[np.ndarray,
     levels = jumps.cumsum(1)
     dose = float(max(levels.max(), 0) - min(levels.min(), 0))
     return units.to_unit(times.T, "time"), jumps.transpose(1, 2, 0) / dose, dose
+
+
+def _onsets(study: Study, used: np.ndarray, units: Units) -> tuple[float | None, Float[np.ndarray, " used"]]:
+    """The typical known onset, and each series' delay."""
+    if study.onsets is None:
+        return None, np.zeros(len(used))
+    onsets, first, last = study.onsets[used], study.time[study.offsets[used]], study.time[study.offsets[used + 1] - 1]
+    if not (seen := (first < onsets) & (onsets < last)).any():
+        raise InputError(
+            f"No one's onset lies among their reports, which run from {first.min():g} to {last.max():g}. Forcing shows "
+            "only against reports from before it. Give the onsets in the time unit of the data."
+        )
+    typical = float(np.quantile(onsets[seen], 0.5, method="inverted_cdf"))
+    return typical, np.fmin((onsets - typical) / units.span, NEVER)
 
 
 def _groups(series: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:

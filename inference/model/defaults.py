@@ -162,6 +162,10 @@ def build_prior(
     With `windows` of onsets, in unit time, there is a push in each, and the prior is seen from the first. Items of any
     size could stand in for several brief pushes, so `largest_item_sd` may bound them.
     """
+    if prepared.onset is not None:
+        if structure.onset is not None:
+            raise InputError("The study has a column of onsets, and an onset is given too. Keep one of them.")
+        structure = structure._replace(onset=prepared.onset)
     _check(structure, priors, prepared)
     limits, fixed = _limits(prepared, priors, structure), _fixed(prepared, priors, structure)
     spreads = _freedom(prepared.data, limits.spacing).spreads | (_IN_WINDOWS if windows else {})
@@ -203,6 +207,11 @@ def build_prior(
         for x in each
     )
     return replace(first, others=tuple(others))
+
+
+def is_beside_stir(prior: Prior) -> bool:
+    """Whether `stirs.beside_stir` has made it firmer."""
+    return bool(prior.limits.widest_spread < WIDEST_SPREAD)
 
 
 def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
@@ -270,7 +279,7 @@ def _check(structure: Structure, priors: Priors, prepared: Prepared) -> None:
     if width != "estimate" and not (is_number(width) and float(width) >= 0):
         raise InputError(f"width is {width!r}. Use 0 for a step, a positive time for a sigmoid, or 'estimate'.")
     if onset is not None and not is_number(onset):
-        raise InputError(f"onset is {onset!r}. Give the time at which the forcing was applied.")
+        raise InputError(f"onset is {onset!r}. Give the time of the push, or a column of times to read_study(onset=).")
     if end is not None and not (is_number(end) or end == math.inf):
         raise InputError(f"end is {end!r}. Give the time at which the forcing stopped, or inf for never.")
     for option, fixed, prior in (("onset", onset, "m"), ("onset", onset, "onset_sd"), ("end", end, "duration")):

@@ -187,6 +187,6 @@ def push(
         whether = Choice(jnp.stack([1 - chance * study.allowed, chance * study.allowed], -1))
         forced = whether.given(numpyro.sample("forced", whether, obs=unknown))
         p, kick = site("p", typical_p, p_sd), site("kick", typical_height, height_sd, times=own_per_height)
-        m = site("m", typical_m + later, onset_sd)
+        m = site("m", typical_m + study.delay + later, onset_sd)
         n = site("n", typical_n + (0.0 if study.known_end else m - typical_m), end_sd)
-    return Push(forced, p, kick, m, n, blend, linger, typical_m, site("stir_chance"))
+    return Push(forced, p, kick, m, n, blend, linger, typical_m + study.delay, site("stir_chance"))

@@ -144,7 +144,7 @@ PER_PUSH = (
 )
 # With a schedule, these are for a level of 1.
 PER_LEVEL = (
-    *("p", "p_pop", "p_sd", "p_effect", "p_condition", "p_kind", "p_own_kind"),
+    *("p", "p_pop", "p_sd", "p_effect", "p_condition", "p_kind", "p_own_kind", "effect", "effect_condition"),
     *("kick", "kick_pop", "kick_condition", "kick_kind"),
 )
 

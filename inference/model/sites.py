@@ -43,6 +43,7 @@ class Setting:
         )
         self.persons = int(self.person.max()) + 1 if data.persons else 0
         self.covariates, self.dose = data.design[prior.conditions :, : self.people], prepared.dose
+        self.delay = data.delay[: self.people] * self.span
         self.switches = self.units.to_user(data.switches[:, : self.people], "time")
         self.jumps, self.known_end = data.jumps[..., : self.people] * self.dose, "n" in prior.known
         self.items, self.conditions, self.groups = int(self.item.max()) + 1, prior.conditions, len(prepared.groups)

@@ -32,6 +32,8 @@ _MOST_VECTORS = 4000  # More reports than this are drawn as a picture, so that t
 def label(name: str, time_unit: str) -> str:
     """The axis label of one of `VARIABLES`."""
     return {
+        "effect": "Drop over everyone (points)",
+        "prob_forced": "Probability that\nanyone was forced",
         "prevalence": "Share of people forced",
         "p": "Drop, p (points)",
         "m": with_unit("Onset, m", time_unit),

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 from matplotlib.axes import Axes
 from matplotlib.gridspec import GridSpecBase
 from matplotlib.lines import Line2D
@@ -16,7 +16,7 @@ from inference.plots.strip import STRIP, draw_onsets, draw_schedule, draw_times,
 from inference.results.alignment import people_to_align
 from inference.results.comparisons import verdict_in, verdict_on_any_push
 from inference.results.course import Means, fitted_means, observed_means
-from inference.results.result import Result, curves_of, pushes_of
+from inference.results.result import Result, arms_in, curves_of, pushes_of
 
 COLUMN = 3.4  # Inches: one column of a journal.
 
@@ -46,10 +46,7 @@ def plot_overview(result: Result, *, ax: Axes | None = None) -> Axes:
         if study.schedule is not None:
             keys |= draw_schedule(panel, result, chosen, means)
         else:
-            for push in pushes_of(result):
-                keys |= draw_times(panel, push, own := push.summary(), condition)
-                if verdict_in(own, condition) == "forcing" and has_heap(own):
-                    keys |= draw_onsets(panel, push, np.unique(curves.owner[chosen]))
+            keys |= _draw_pushes(panel, result, condition, np.unique(curves.owner[chosen]))
         if condition is not None:
             heading = joined(shortened(condition, 30), verdict * ("verdict" in summary["conditions"][condition]))
             panel.set_title(literal(heading), loc="left", fontsize=TEXT, pad=3)
@@ -97,6 +94,17 @@ def _draw_ratings(ax: Axes, result: Result, chosen: Bool[np.ndarray, " reports"]
         "One person": Line2D([], [], color="#bbbbbb", linewidth=0.5),
         "Mean, 95% CI": (Line2D([], [], linestyle="", **mark), Line2D([], [], c=INK, ls="", marker="|", mew=0.6, ms=7)),
     }
+
+
+def _draw_pushes(ax: Axes, result: Result, condition: str | None, people: Int[np.ndarray, " people"]) -> dict[str, Any]:
+    if arm := arms_in(result).get(condition or ""):
+        result, condition, people = arm, None, np.arange(len(people))
+    keys = {}
+    for push in pushes_of(result):
+        keys |= draw_times(ax, push, own := push.summary(), condition)
+        if verdict_in(own, condition) == "forcing" and has_heap(own):
+            keys |= draw_onsets(ax, push, people)
+    return keys
 
 
 def _draw_fit(ax: Axes, result: Result, means: Means, forced: bool) -> dict[str, Any]:

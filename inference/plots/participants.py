@@ -27,7 +27,7 @@ from inference.plots.common import (
 )
 from inference.results.result import Result, group_of, pushes_of
 from inference.results.swing import swings
-from inference.results.tables import LIKELY, UNLIKELY, UNSEEN
+from inference.results.tables import CANNOT_TELL, LIKELY, UNLIKELY
 from inference.results.wording import percent
 
 _STRIP = 0.17  # The share of the axes that the onset takes.
@@ -56,7 +56,7 @@ def plot_participant(result: Result, participant: Participant, *, ax: Axes | Non
     low, high = min(value.min(), curve["low"].min()), max(value.max(), curve["high"].max())
     margin = 0.06 * (high - low)
     ax.set_ylim(low - margin, high + margin)
-    if own["status"] != UNSEEN and result.summary()["verdict"] == "forcing" and study.schedule is None:
+    if own["status"] not in CANNOT_TELL and result.summary()["verdict"] == "forcing" and study.schedule is None:
         heights = onset_heights(result, group_of(result, "posterior").indexes["participant"].get_loc(participant), grid)
         ax.set_ylim(bottom=low - margin - (high - low + 2 * margin) * _STRIP / (1 - _STRIP))
         ax.set_yticks([tick for tick in ax.get_yticks() if low - margin <= tick <= high + margin])
@@ -71,12 +71,12 @@ def plot_forest(result: Result, *, ax: Axes | None = None) -> Axes:
     """Everyone's probability of forcing and, where the verdict is `forcing`, their `p` if forced.
 
     Where forcing added a swing, their `kick` stands beside that. The most probable come first. A hollow mark is a
-    person whose reports cannot show the onset.
+    person whose reports cannot show a push.
     """
     table = result.to_frame().assign(label=labels(result.study.series)).dropna(subset="prob_forced")
     table = table.sort_values("prob_forced", ascending=False, kind="stable")
     ax, y = axes(ax, size=(6.4, forest_height(len(table)))), np.arange(len(table))
-    named, seen = len(table) <= MOST_NAMES, (table["status"] != UNSEEN).to_numpy()
+    named, seen = len(table) <= MOST_NAMES, ~table["status"].isin(CANNOT_TELL).to_numpy()
     size = 16 if named else 4
     for limit in (UNLIKELY, LIKELY):
         ax.axvline(limit, color=GREY, linewidth=0.6, linestyle=":")
@@ -107,9 +107,10 @@ def onset_heights(result: Result, person: int, grid: Float[np.ndarray, " grid"])
 
 def finding(row: pd.Series | Mapping[str, Any], verdict: str) -> str:
     """A row of `Result.to_frame` in a few words."""
-    if np.isnan(row["prob_forced"]) or row["status"] in (UNSEEN, "not converged"):
-        return row["status"]
-    if each := [percent(row[name]) for name in row.keys() if re.fullmatch(r"prob_forced_\d", name)]:  # noqa: SIM118
+    if np.isnan(row["prob_forced"]) or row["status"] in (*CANNOT_TELL, "not converged"):
+        return row["status"].partition(",")[0]
+    chances = [x for name, x in row.items() if re.fullmatch(r"prob_forced_\d", str(name))]
+    if each := [percent(x) for x in chances if not np.isnan(x)]:
         return f"probability of each push: {', '.join(each)}"
     return f"probability of forcing {percent(row['prob_forced'])}" + ", if there is any" * (verdict != "forcing")
 

@@ -1,6 +1,7 @@
 """Figures of the population, its discussion groups and its conditions."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,7 +23,11 @@ from inference.plots.common import (
     variables_in,
     warning,
 )
+from inference.results.groups import status_of
 from inference.results.result import Result
+from inference.results.summary import Summary
+from inference.results.tables import CALLS
+from inference.results.wording import ENDS, Interval
 
 Name = Literal["prevalence", "p", "m", "n", "kick", "onset_sd"]
 
@@ -38,15 +43,29 @@ def plot_population(result: Result, name: Name = "prevalence", *, ax: Axes | Non
     return ax
 
 
-def plot_groups(result: Result, name: Literal["prevalence", "m"] = "prevalence", *, ax: Axes | None = None) -> Axes:
-    """Each discussion group's chance of being forced, or its typical onset, with 95% intervals."""
-    check_choice("name", name, ("prevalence", "m"))
+def plot_groups(
+    result: Result, name: Literal["prevalence", "prob_forced", "m"] = "prevalence", *, ax: Axes | None = None
+) -> Axes:
+    """Each discussion group's chance of being forced, the probability that any member was, or its onset.
+
+    An onset has its 95% interval, and is drawn only where someone was more likely forced than not.
+    """
+    known = [
+        x
+        for x in ("prevalence", "prob_forced", "m")
+        if all(x in y for y in result.summary().get("groups", {}).values())
+    ]
+    check_choice("name", name, known)
     return _plot_levels(result, "group", name, ax)
 
 
-def plot_conditions(result: Result, name: Name = "prevalence", *, ax: Axes | None = None) -> Axes:
-    """Each condition's prevalence, or its typical `p`, `m`, `n` or `kick`, with 95% intervals."""
-    check_choice("name", name, [x for x in variables_in(result.summary()) if x != "onset_sd"])
+def plot_conditions(result: Result, name: Name | Literal["effect"] = "prevalence", *, ax: Axes | None = None) -> Axes:
+    """Each condition's `effect`, its prevalence, or its typical `p`, `m`, `n` or `kick`, with 95% intervals.
+
+    Where the study has a forcing, a condition that established none shows only its effect.
+    """
+    summary = result.summary()
+    check_choice("name", name, [x for x in ("effect", *VARIABLES) if x in summary and x != "onset_sd"])
     return _plot_levels(result, "condition", name, ax)
 
 
@@ -93,12 +112,27 @@ def _plot_levels(result: Result, level: str, name: str, ax: Axes | None) -> Axes
     summary = result.summary()
     if not (levels := summary.get(f"{level}s")):
         raise InputError(f"This result has no {level}s. They come from a {level} column in the data.")
-    ax = plot_intervals(list(levels), [x[name] for x in levels.values()], ax)
-    if summary[name]["median"] is not None:
+    found = [_shown(x, name, summary) for x in levels.values()]
+    ax = plot_intervals(list(levels), found, ax)
+    if name == "effect":
+        ax.axvline(0, color=GREY, linewidth=0.8)
+    elif name != "prob_forced" and summary[name]["median"] is not None and not summary.arms:
         ax.axvline(summary[name]["median"], color=GREY, linewidth=0.8, linestyle=":")
     ax.set(xlabel=label(name, summary["time_unit"]), ylabel=level.capitalize())
-    if name == "prevalence":
+    if name in ("prevalence", "prob_forced"):
         ax.set(xlim=(-0.03, 1.03), xticks=(0, 0.5, 1))
         ax.xaxis.set_major_formatter(PercentFormatter(1))
-    title(ax, warning(result, describes_forcing=name != "prevalence").capitalize())
+    title(ax, warning(result, describes_forcing=name not in ("prevalence", "effect")).capitalize())
     return ax
+
+
+def _shown(level: Mapping[str, Any], name: str, summary: Summary) -> Interval:
+    """Of one group or condition; NaN where there is nothing to show."""
+    if "prob_forced" in level:
+        is_hidden = status_of(level, summary) not in CALLS or (name == "m" and level["prob_forced"] < 0.5)
+    else:
+        verdict = level.get("verdict", "forcing")
+        is_hidden = verdict == "not converged" or (verdict != "forcing" and name != "effect")
+    if is_hidden and summary["verdict"] == "forcing":
+        return dict.fromkeys(ENDS, np.nan)
+    return dict.fromkeys(ENDS, level[name]) if name == "prob_forced" else level[name]

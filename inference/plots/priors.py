@@ -11,10 +11,11 @@ from eoc_jax import plots
 from eoc_jax.devices import select
 from eoc_jax.errors import InputError
 from eoc_jax.study import Study
-from inference.analysis import prior_groups, set_up
+from inference.analysis import set_up
 from inference.model.data import Prepared
 from inference.model.defaults import Structure
 from inference.model.priors import Priors
+from inference.one_study import prior_groups
 from inference.plots.common import PRIOR, VARIABLES, title
 from inference.plots.population import plot_beliefs
 from inference.results.tables import interval

@@ -36,13 +36,14 @@ class Aligned(NamedTuple):
 def people_to_align(result: Result) -> dict[str | None, Int[np.ndarray, " people"]]:
     """Where onsets are people's own, the probably forced of each forced condition, by their places in the posterior."""
     summary = result.summary()
-    if summary["verdict"] != "forcing" or summary.get("timing") != "own times":
+    if summary["verdict"] != "forcing":
         return {}
     table, found = result.to_frame().iloc[curves_of(result).rows], {}
     for condition in summary.get("conditions", [None]):
         chosen = (table["status"] == "probably forced") & (table["prob_forced"] > LIKELY)
         chosen &= condition is None or table["condition"] == condition
-        if verdict_in(summary, condition) == "forcing" and chosen.sum() >= FEWEST_PEOPLE:
+        is_spread = summary.arms.get(condition or "", summary).get("timing") == "own times"
+        if is_spread and verdict_in(summary, condition) == "forcing" and chosen.sum() >= FEWEST_PEOPLE:
             found[condition] = np.flatnonzero(chosen)
     return found
 

@@ -1,5 +1,6 @@
 """What a reader must know before relying on a summary."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,32 +9,43 @@ import xarray as xr
 
 from inference import arviz_compat
 from inference.evidence.factor import FORCING_ABOVE, NO_FORCING_BELOW, BayesFactor
-from inference.evidence.weighing import Evidence
-from inference.model.data import Prepared
+from inference.evidence.sensitivity import UNDECIDED
+from inference.fitting import Weighed
+from inference.model.data import USED, Prepared
+from inference.model.links import MOST_LINGERING, MOST_VARIATION
 from inference.results.checks import has_failed
 from inference.results.comparisons import unproven
 from inference.results.findings import prior_share
+from inference.results.groups import by_status
 from inference.results.storage import Groups
-from inference.results.tables import UNSEEN, series_table
+from inference.results.tables import CANNOT_TELL, series_table
 from inference.results.wording import listed
 from inference.sampling.convergence import APART, ESS_FLOOR, RHAT_LIMIT
 
 FEW_PEOPLE = 10
+_PRESSED = 0.8  # Of its cap, a parameter's median. Each of these priors has under 5% above that.
+_AT_A_CAP = {
+    "linger": ("The share of the drop that lingers", "People may recover more slowly still, and the end be misplaced."),
+    "p_variation": ("The spread of p between people", "People may differ more still, and some go the other way."),
+    "onset_sd": ("The spread of onsets", "People's changes may have less in common than the model supposes."),
+}
 
 
 def cautions(
     summary: dict[str, Any],
     groups: Groups,
-    evidence: Evidence | None,
+    push: Weighed,
     prepared: Prepared,
     divergences: int,
     too_many: Sequence[float] = (),
 ) -> list[dict[str, str]]:
     """The `warnings` of a summary. `too_many` has the unit times of clear pushes, where the model may have fewer."""
+    evidence = push.evidence
+    of_priors = _about_priors(summary, groups) + _about_prevalence(summary) + _about_caps(summary, push)
     found = {
         "convergence": _about_convergence(summary, evidence and evidence.factor, divergences)
         + _about_rivals(groups["posterior"]),
-        "priors": _about_priors(summary, groups) + _about_prevalence(summary) if evidence else [],
+        "priors": of_priors if evidence else [],
         "fit": _about_fit(summary, prepared) + _about_too_many(too_many, prepared),
         "data": _about_data(summary, groups["posterior"], prepared),
         "other parameters": _about_others(groups["posterior"]),
@@ -41,6 +53,11 @@ def cautions(
     if summary["verdict"] == "not converged":
         found["priors"] = found["fit"] = found["other parameters"] = []
     return [{"about": about, "text": text} for about, texts in found.items() for text in texts]
+
+
+def about_whole_study(prepared: Prepared) -> list[dict[str, str]]:
+    """The `warnings` that no condition that was fitted by itself can give."""
+    return [{"about": "data", "text": text} for text in _about_input(prepared)]
 
 
 def merged(each: list[list[dict[str, str]]]) -> list[dict[str, str]]:
@@ -101,7 +118,7 @@ def _about_others(posterior: xr.Dataset) -> list[str]:
 
 def _about_priors(summary: dict[str, Any], groups: Groups) -> list[str]:
     texts = []
-    changed = [other for other in summary["other_priors"] if other["verdict"] != summary["verdict"]]
+    changed = [other for other in summary["other_priors"] if other["verdict"] not in (summary["verdict"], UNDECIDED)]
     if changed:
         cases = "; ".join(f"'{other['verdict']}' if {other['prior']}" for other in changed)
         texts.append(f"The verdict depends on the priors. It becomes {cases}.")
@@ -141,11 +158,22 @@ def _about_prevalence(summary: dict[str, Any]) -> list[str]:
     return []
 
 
+def _about_caps(summary: dict[str, Any], push: Weighed) -> list[str]:
+    caps = {"linger": MOST_LINGERING, "p_variation": MOST_VARIATION, "onset_sd": push.prior.limits.widest_spread}
+    return [
+        "{} is pressed against the largest value that its prior allows. {}".format(*_AT_A_CAP[name])
+        for name, cap in caps.items()
+        if summary["verdict"] == "forcing" and np.median(push.population.get(name, 0.0)) > _PRESSED * cap
+    ]
+
+
 def _about_fit(summary: dict[str, Any], prepared: Prepared) -> list[str]:
     texts = []
     onset = (summary["readings"] or [summary])[0]["m"]
     estimated = summary["verdict"] == "forcing" and "m" not in summary["known"]
-    if estimated and onset["high"] - onset["low"] > 0.4 * (summary["last_report"] - prepared.units.origin):
+    # The mean of a few groups' onsets is vague, however well each is known.
+    widths = [x["high"] - x["low"] for x in [x["m"] for x in by_status(summary)[0].values()] or [onset]]
+    if estimated and min(np.median(widths), onset["high"] - onset["low"]) > 0.4 * summary["span"]:
         texts.append(
             "The onset is poorly located. A steady trend that people share can pass for forcing in this way: "
             "look for a bend in the mean rating over time before trusting the verdict."
@@ -182,13 +210,20 @@ def _about_data(summary: dict[str, Any], posterior: xr.Dataset, prepared: Prepar
         texts.append(
             f"With {len(prepared.groups)} discussion group(s), forcing is hard to tell from a drift they share."
         )
-    if summary["measure"] not in prepared.study.stated_scales:
-        low, high = summary["scale"]
+    sizes = np.bincount(prepared.data.condition[: summary["people"]])
+    if few := [f"{name} ({size})" for name, size in zip(prepared.conditions, sizes, strict=False) if size < FEW_PEOPLE]:
+        texts.append(f"Too few people are in {listed(few)} to pool well: what is said of them is largely prior.")
+    statuses = series_table(prepared.study, prepared.status, posterior, True)["status"].value_counts()
+    told = CANNOT_TELL if summary["verdict"] == "forcing" else ()
+    return texts + _about_input(prepared) + [f"{statuses[x]} series: {x}." for x in told if x in statuses]
+
+
+def _about_input(prepared: Prepared) -> list[str]:
+    texts = []
+    if prepared.study.measures[0] not in prepared.study.stated_scales:
         texts.append(
-            f"No scale was stated, so it is taken to run from the lowest rating to the highest, {low:g} to {high:g}. "
+            "No scale was stated, so it is taken to run from the lowest rating to the highest, "
+            f"{prepared.scale.low:g} to {prepared.scale.high:g}. "
             "The priors follow its length: state it if it is another."
         )
-    statuses = series_table(prepared.study, prepared.status, posterior, True)["status"].value_counts()
-    told = ("left out", UNSEEN) if summary["verdict"] == "forcing" else ("left out",)
-    texts += [f"{count} series: {text}." for text, count in statuses.items() if str(text).startswith(told)]
-    return texts
+    return texts + [f"{count} series: {text}." for text, count in Counter(prepared.status).items() if text != USED]

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from inference.results import swing, timing
+from inference.results import contrasts, swing, timing
+from inference.results.contrasts import MOST_PAIRS
 from inference.results.wording import (
     Interval,
     bayes_factor,
@@ -16,7 +17,6 @@ from inference.results.wording import (
     with_interval,
 )
 
-MOST_PAIRS = 6
 Entries = Mapping[str, Any]
 
 
@@ -59,6 +59,11 @@ def verdict_on_any_push(summary: Entries, condition: str | None) -> str:
     return "forcing" if "forcing" in verdicts else verdict_in(summary, condition)
 
 
+def is_apart(summary: Entries) -> bool:
+    """Whether each of its conditions was fitted by itself."""
+    return summary.get("shared_background") is False
+
+
 def judges_conditions(summary: Entries) -> bool:
     """Whether each condition has evidence of its own."""
     return any(found.get("bayes_factor") is not None for found in summary.get("conditions", {}).values())
@@ -95,10 +100,10 @@ def about_conditions(summary: Entries) -> list[str]:
     told = [_condition(summary, name) for name in conditions] if judges_conditions(summary) else []
     if told and not swing.of_kinds(summary) and len(unproven(summary)) < len(conditions):
         told += swing.about_rhythm(summary)
+    told += contrasts.about_differences(summary)
     if summary["verdict"] == "forcing":
-        told += _pairs([_difference(summary, pair) for pair in summary.get("differences", [])])
-    elif any(verdict_in(summary, name) == "forcing" for name in conditions):
-        told.append("The study as a whole did not establish forcing, so take that in a single condition as a lead.")
+        told += _between_forced(summary)
+    told += _mere_lead(summary)
     if "same_people" in summary:
         told.append(
             "One identifier in several conditions was read as one person, so the differences are paired."
@@ -106,6 +111,14 @@ def about_conditions(summary: Entries) -> list[str]:
             else "Identifiers repeat across conditions, but were read as different people."
         )
     return told
+
+
+def about_apart(summary: Entries) -> list[str]:
+    """What follows the answers of conditions that were fitted by themselves."""
+    told = "Each condition was fitted by itself, with its own items, trend and noise."
+    if summary.get("same_people"):
+        told += " The same people are in several, which only the t test makes use of."
+    return [*_between_forced(summary), *_mere_lead(summary), told]
 
 
 def about_kinds(summary: Entries) -> list[str]:
@@ -150,22 +163,32 @@ def _condition(summary: Entries, name: str) -> str:
     return " ".join([f"{told}.", *kick])
 
 
+def _mere_lead(summary: Entries) -> list[str]:
+    is_lead = summary["verdict"] != "forcing" and len(unproven(summary)) < len(summary.get("conditions", ()))
+    return ["The study as a whole did not establish forcing, so take that in a single condition as a lead."] * is_lead
+
+
+def both_forced(summary: Entries) -> list[Entries]:
+    """The `differences` that are between two established forcings. A condition without one has no drop to speak of."""
+    return [x for x in summary.get("differences", []) if not unproven(summary, (x["first"], x["second"]))]
+
+
+def _between_forced(summary: Entries) -> list[str]:
+    return _pairs([_difference(summary, pair) for pair in both_forced(summary)])
+
+
 def _difference(summary: Entries, pair: Entries) -> str:
-    """A condition without forcing has no prevalence and no drop to speak of."""
     first, second = pair["first"], pair["second"]
-    gap = _gap(first, second, "in", pair["p"])
-    if doubtful := unproven(summary, (first, second)):
-        return f"{gap}, supposing that there is a forcing in {listed(doubtful)}."
     prevalence = with_interval(scaled(pair["prevalence"], 100), "percentage points")
-    told = f"The prevalence in {first} less that in {second} is {prevalence}. {gap}."
+    told = f"The prevalence in {first} less that in {second} is {prevalence}. {_gap(first, second, 'in', pair['p'])}."
     if compares_kicks(summary, pair):
         told += f" The kick in {first} less that in {second} is {with_interval(pair['kick'], 'points')}."
     return told
 
 
 def _gap(first: str, second: str, preposition: str, drop: Interval) -> str:
-    size, side = with_interval(upright(drop), "points"), "higher" if drop["median"] < 0 else "lower"
-    return f"A forced person settles {size} {side} {preposition} {first} than {preposition} {second}"
+    size = with_interval(drop, "points")
+    return f"A forced person's drop {preposition} {first} less that {preposition} {second} is {size}"
 
 
 def _pairs(sentences: list[str]) -> list[str]:

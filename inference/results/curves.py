@@ -1,6 +1,6 @@
 """Each person's curve, in some of the posterior's draws, taken apart."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -62,7 +62,11 @@ class Curves:
         scale: The ends that hold a curve. Format 1's model knew of none.
     """
 
-    def __init__(self, groups: Groups, study: Study, summary: Mapping[str, Any]) -> None:
+    def __init__(
+        self, groups: Groups, study: Study, summary: Mapping[str, Any], arms: Sequence[tuple["Curves", np.ndarray]] = ()
+    ) -> None:
+        """`arms` are the curves of conditions that were fitted by themselves, and the places of their people."""
+        self._in_arm = {int(x): (curves, own) for curves, places in arms for own, x in enumerate(places)}
         used = groups["constant_data"]["series_status"].values == USED
         self.rows, counts = np.flatnonzero(used), np.diff(study.offsets)
         self.seen, self.owner = np.repeat(used, counts), np.repeat(np.arange(used.sum()), counts[used])
@@ -124,6 +128,9 @@ class Curves:
         return part("shared"), part("own_shifts")
 
     def _own_and_forcing(self, person: int, time: Float[np.ndarray, " times"]) -> tuple[Draws, Draws]:
+        if self._in_arm:
+            curves, own = self._in_arm[person]
+            return curves._own_and_forcing(own, time)
         if self._pushes:
             free, forcing = zip(*(x._own_and_forcing(person, time) for x in self._pushes), strict=True)
             return free[0], np.sum(forcing, 0)

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from eoc_jax.xla import compiled, stored
 from inference.evidence.savage_dickey import Terms, terms_of
 from inference.model import equations
-from inference.model.data import Data, PerReport, PerSeries
+from inference.model.data import NEVER, Data, PerReport, PerSeries
 from inference.model.defaults import Prior
 from inference.model.distributions import log_density_of_wildness
 from inference.model.equations import DEGREES_OF_FREEDOM, SLIP_CHANCE, SLIP_FACTOR
@@ -190,8 +190,8 @@ def _describe(draw: Draw, now: Reading, dice: Dice) -> Described:
     series |= {
         "p": each_kind.mean(0),
         "kick": now["kick"] * blend.mean(0) * curves.kick_per_height(now, curves.shape_of(now, True)),
-        "forced": state.forced,
-        "prob_forced": draw.prob_forced,
+        "forced": state.forced & (data.delay < NEVER),
+        "prob_forced": draw.prob_forced * (data.delay < NEVER),
         "displacement": -jnp.where(push.max(0) > -push.min(0), push.max(0), push.min(0)),
         "jump": (jnp.diff(background["own_shifts"], axis=0) * now.at_onset()[1:]).sum(0),
         "noise": noise.report,

@@ -11,14 +11,16 @@ from scipy.special import ndtr
 from inference.evidence.factor import BayesFactor
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
-from inference.model.defaults import WIDEST_SPREAD, Prior
+from inference.model.defaults import Prior, is_beside_stir
 from inference.results.checks import Reports, misfit, predictive_checks
 from inference.results.draws import HEADLINE
 from inference.results.effects import summarise_covariates
+from inference.results.groups import summarise_groups
 from inference.results.readings import readings
 from inference.results.shapes import oscillation, summarise_shape, swung
 from inference.results.storage import Groups
-from inference.results.tables import LIKELY, UNSEEN, interval, series_table
+from inference.results.tables import CANNOT_TELL, LIKELY, interval, series_table
+from inference.results.together import summarise_together
 from inference.sampling.convergence import Convergence
 
 _SMALLEST_TOLD = 0.02  # Of the scale. Whatever the priors, a lower swing is the spike that stands for none.
@@ -34,20 +36,20 @@ def summarise(
     groups: Groups, convergence: Convergence, evidence: Evidence | None, prepared: Prepared, prior: Prior
 ) -> dict[str, Any]:
     """The entry of one measure in `summary.json`, but for its warnings."""
-    factor, others, each = evidence or (None, {}, [])
+    factor, _, each = evidence or (None, None, [])
     table = series_table(prepared.study, prepared.status, groups["posterior"], convergence.reached)
     posterior, units, study = groups["posterior"], prepared.units, prepared.study
     last_report, spacing = units.to_user(1.0, "time"), float(prior.limits.spacing) * units.span
     smallest_p = units.to_user(max(float(prior.limits.smallest_p), _SMALLEST_TOLD), "points") / prepared.dose
     counts, used = np.diff(study.offsets)[prepared.used], table.iloc[prepared.used]
-    since = study.time[prepared.used_reports()] - np.repeat(used["m"].to_numpy(), counts)
+    since = study.time[prepared.used_reports()] - np.repeat(used["m"].fillna(np.inf).to_numpy(), counts)
     reports = Reports(counts, since / spacing, np.repeat(used["prob_forced"].to_numpy(), counts))
     checks = predictive_checks(prepared.ratings(), groups["posterior_predictive"]["rating"].values, reports)
     summary: dict[str, Any] = {
         "measure": study.measures[0],
-        **_verdict(factor, convergence),
+        **verdict_of(factor, convergence.reached),
         **convergence._asdict(),
-        **{name.removesuffix("_pop"): interval(posterior[name]) for name in HEADLINE},
+        **{name.removesuffix("_pop"): interval(posterior[name]) for name in ("effect", *HEADLINE)},
         "known": sorted(prior.known),
         "prob_lowers": float((posterior["p_pop"] > 0).mean()),
         "prob_still_on": float((posterior["n_pop"] > last_report).mean()),
@@ -57,7 +59,7 @@ def summarise(
         "people": len(prepared.used),
         "people_left_out": len(study) - len(prepared.used),
         "people_forced": interval(posterior["forced"].sum("participant")),
-        "people_probably_forced": int(((table["prob_forced"] > LIKELY) & (table["status"] != UNSEEN)).sum()),
+        "people_probably_forced": int(((table["prob_forced"] > LIKELY) & ~table["status"].isin(CANNOT_TELL)).sum()),
         "time_unit": study.time_unit,
         "last_report": last_report,
         "span": units.span,
@@ -66,10 +68,8 @@ def summarise(
         "rating_step": prepared.scale.step,
         "noise_floor": units.to_user(float(prior.limits.floor), "points"),
         "lowest_prevalence": round(float(ndtr(prior.limits.lowest_probit)), 6),
-        "beside_stir": bool(prior.limits.widest_spread < WIDEST_SPREAD),
-        "other_priors": [
-            {"prior": name, "bayes_factor": other.value, "verdict": other.verdict} for name, other in others.items()
-        ],
+        "beside_stir": is_beside_stir(prior),
+        "other_priors": [],
         "checks": checks,
     }
     summary["misfit"] = misfit(checks, summary["verdict"] == "forcing")
@@ -83,7 +83,7 @@ def summarise(
             swings = [
                 swung(x, x["kick_condition"].sel(condition=name), smallest_p) for x in (posterior, groups["prior"])
             ]
-            entry |= _verdict(own, convergence) | oscillation(*swings)
+            entry |= verdict_of(own, convergence.reached) | oscillation(*swings)
         if prepared.data.persons or (not study.same_people and study.series["participant"].duplicated().any()):
             summary["same_people"] = bool(prepared.data.persons)
     if study.schedule:
@@ -94,10 +94,15 @@ def summarise(
             "kicks": {kind: interval(posterior["kick_kind"].sel(kind=kind)) for kind in prepared.kinds},
             "differences": _differences(posterior, "kind", ("p",)) if prepared.kinds else [],
         }
+    if study.onsets is not None:
+        summary["known_onsets"] = [f(study.onsets[prepared.used]) for f in (np.nanmin, np.nanmax)]
     if prepared.terms:
         summary["covariates"] = summarise_covariates(posterior, prepared)
     if len(prepared.groups):
-        summary["groups"] = _levels(posterior, "group", ("prevalence", "m"))
+        summary["together"], leaders = summarise_together(_mean_forcing(groups), prepared)
+    if len(prepared.groups) and not prepared.is_apart:
+        each_group = zip(summarise_groups(posterior, prepared).items(), leaders, strict=True)
+        summary["groups"] = {name: x | {"leader": leader} for (name, x), leader in each_group}
     return summary
 
 
@@ -112,15 +117,20 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _verdict(factor: BayesFactor | None, convergence: Convergence) -> dict[str, Any]:
+def verdict_of(factor: BayesFactor | None, converged: bool) -> dict[str, Any]:
+    """The keys that give the evidence."""
     verdict = factor.verdict if factor else "inconclusive"
     return {
-        "verdict": verdict if convergence.reached else "not converged",
+        "verdict": verdict if converged else "not converged",
         "bayes_factor": factor and factor.value,
         "bayes_factor_mcse": factor and factor.error,
         "bayes_factor_is_lower_bound": bool(factor and factor.error is None),
         "bayes_factor_method": factor and factor.method,
     }
+
+
+def _mean_forcing(groups: Groups) -> np.ndarray:
+    return groups["background"]["forcing"].mean(("chain", "draw")).values
 
 
 def _typical_displacement(posterior: xr.Dataset) -> dict[str, float]:
@@ -136,7 +146,7 @@ def _levels(posterior: xr.Dataset, axis: str, names: tuple[str, ...]) -> dict[st
 
 
 def _conditions(posterior: xr.Dataset, known: list[str]) -> dict[str, Any]:
-    names = ("prevalence", "p", "kick", "m", "n")
+    names = ("effect", "prevalence", "p", "kick", "m", "n")
     differences = _differences(posterior, "condition", tuple(name for name in names if name not in known))
     return {"conditions": _levels(posterior, "condition", names), "differences": differences}
 

@@ -12,13 +12,13 @@ from inference.results.tables import interval
 from inference.search.several import Sighting
 
 _OF_ANY_PUSH = (
-    *("m", "n", "p", "prevalence", "onset_window"),
+    *("m", "n", "p", "prevalence", "effect", "onset_window"),
     *("bayes_factor", "bayes_factor_mcse", "bayes_factor_is_lower_bound", "bayes_factor_method"),
 )
 # A single push has these at the top of the summary, and they are not repeated.
 _OF_SEVERAL = (
     *("prob_lowers", "prob_still_on", "kick", "prob_oscillation", "oscillation", "shapes", "onset_sd", "timing"),
-    *("prob_own_times", "readings", "displacement", "people_forced", "people_probably_forced", "other_priors"),
+    *("prob_own_times", "readings", "displacement", "people_forced", "people_probably_forced"),
     *("conditions", "differences", "covariates", "groups", "may_be_an_end"),
 )
 _MANY, _SURE = 0.1, 0.95  # A stir is a finding where it is so sure to have reached this share of people.

@@ -14,11 +14,12 @@ from jaxtyping import ArrayLike, Float
 
 from eoc_jax.errors import InputError
 from eoc_jax.lookup import Participant, find_participant
-from eoc_jax.study import Study
+from eoc_jax.study import Study, fingerprint
 from inference import arviz_compat
-from inference.results import storage
+from inference.results import joining, storage
 from inference.results.curves import Curves
-from inference.results.limit import ruled_out
+from inference.results.groups import group_table
+from inference.results.limit import Limit, ruled_out
 from inference.results.summary import Summary
 from inference.results.tables import series_table, with_pushes
 
@@ -51,13 +52,21 @@ class Result:
     def summary(self) -> Summary:
         """The answer: a dictionary that prints as plain sentences."""
         summary = Summary(copy.deepcopy(self._record["summary"]))
-        if summary["verdict"] in ("no forcing", "inconclusive") and summary["bayes_factor"] is not None:
-            summary.limit = ruled_out(self._groups)
+        summary.limit = self._limit
+        summary.arms = {name: Summary.of(summary["conditions"][name], x._limit) for name, x in self._arms.items()}
         return summary
+
+    def condition(self, name: str) -> "Result":
+        """The result of one condition, which was fitted by itself."""
+        if name not in self._arms:
+            choices = f"Choose from: {', '.join(self._arms)}." if self._arms else "This result has one background."
+            raise InputError(f"No condition {name!r} was fitted by itself. {choices}")
+        return self._arms[name]
 
     def push(self, number: int) -> "Result":
         """The same result, with this push in the place of the strongest. They count from 1, in order of onset."""
-        each = pushes_of(self)
+        each = [x for arm in self._arms.values() if arm.summary()["pushes"] for x in pushes_of(arm)] or pushes_of(self)
+        each = sorted(each, key=lambda x: x.summary()["m"]["median"])
         if not (isinstance(number, Integral) and 1 <= number <= len(each)):
             raise InputError(f"There is no push {number!r}. Give a whole number from 1 to {len(each)}.")
         return each[number - 1]
@@ -65,6 +74,10 @@ class Result:
     def to_frame(self) -> pd.DataFrame:
         """A row a series. `p`, `m` and `n` are medians and 95% intervals given that it is forced."""
         return self._table.copy()
+
+    def groups(self) -> pd.DataFrame:
+        """A row a discussion group: whether anyone in it was forced, when, who first, and whom the others followed."""
+        return group_table(self._record["summary"])
 
     def predict(self, t: Float[ArrayLike, " times"], participant: Participant | None = None) -> pd.DataFrame:
         """Each participant's curve at the times `t`, or one participant's, without noise or drift.
@@ -105,6 +118,11 @@ class Result:
 
     @cached_property
     def _table(self) -> pd.DataFrame:
+        if self._arms:
+            rows = self._curves.rows[np.concatenate([*self._places.values()])]
+            found = pd.concat([x._table.loc[:, "status":] for x in self._arms.values()]).set_axis(rows)
+            table = self.study.series.join(found)
+            return table.fillna({"status": pd.Series(self._groups["constant_data"]["series_status"].values)})
         each = [x._own_table for x in self._pushes]
         return with_pushes(self._own_table, each) if each else self._own_table
 
@@ -121,7 +139,28 @@ class Result:
 
     @cached_property
     def _curves(self) -> Curves:
-        return Curves(self._groups, self.study, self._record["summary"])
+        arms = [(x._curves, self._places[name]) for name, x in self._arms.items()]
+        return Curves(self._groups, self.study, self._record["summary"], arms)
+
+    @cached_property
+    def _limit(self) -> Limit | None:
+        summary = self._record["summary"]
+        is_open = summary["verdict"] in ("no forcing", "inconclusive") and summary["bayes_factor"] is not None
+        return ruled_out(self._groups) if is_open and not self._arms else None
+
+    @cached_property
+    def _arms(self) -> dict[str, "Result"]:
+        found = {}
+        for number, (name, sampling) in enumerate(self._record["sampling"].get("conditions", {}).items(), 1):
+            groups = joining.of_condition(self._groups, number, name)
+            record = {"summary": self._record["summary"]["conditions"][name], "sampling": sampling}
+            record["data_hash"] = fingerprint(storage.study_from(groups["constant_data"]))
+            found[name] = Result(groups, self._record | record)
+        return found
+
+    @cached_property
+    def _places(self) -> dict[str, np.ndarray]:
+        return {name: joining.places_in(self._groups["constant_data"], name)[0] for name in self._arms}
 
 
 def load(path: str | PathLike[str]) -> Result:
@@ -137,6 +176,11 @@ def as_saved(result: Result) -> Result:
 def pushes_of(result: Result) -> list[Result]:
     """The result as each established push sees it; with one or none, only itself."""
     return result._pushes or [result]
+
+
+def arms_in(result: Result) -> dict[str, Result]:
+    """The conditions that were fitted by themselves."""
+    return result._arms
 
 
 def group_of(result: Result, name: str) -> xr.Dataset:

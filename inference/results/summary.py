@@ -2,15 +2,16 @@
 
 import html
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
-from inference.results import comparisons, swing, timing
+from inference.results import comparisons, contrasts, groups, swing, timing, together
 from inference.results.limit import Limit
-from inference.results.wording import bayes_factor, changed, number, percent, rounded_up, share, with_interval
+from inference.results.wording import bayes_factor, changed, listed, number, percent, rounded_up, share, with_interval
 
 # Earlier releases gave these cautions under any verdict, and their saved results still hold them.
 _ABOUT_TIMING = ("The data say little about the", "An end (n) after the last report", "both sides of the onset")
-# They also gave this one where the Bayes factor was only a bound, from which it cannot be computed.
+# They also gave this one from verdicts under other priors that were unsound.
 _ABOUT_OTHER_PRIORS = "The verdict depends on the priors"
 
 
@@ -19,9 +20,18 @@ class Summary(dict[str, Any]):
 
     Attributes:
         limit: How large a push the draws rule out, where forcing was looked for and not established.
+        arms: The summary of each condition, where they were fitted by themselves.
     """
 
     limit: Limit | None = None
+    arms: Mapping[str, "Summary"] = MappingProxyType({})
+
+    @classmethod
+    def of(cls, entries: Mapping[str, Any], limit: Limit | None) -> "Summary":
+        """With this `limit`."""
+        found = cls(entries)
+        found.limit = limit
+        return found
 
     def sentences(self) -> list[str]:
         """The answer without its warnings, the verdict first."""
@@ -29,25 +39,15 @@ class Summary(dict[str, Any]):
             return [f"{self['measure']}: not converged, so there is no answer yet."]
         if self["bayes_factor"] is None:
             return [f"{self['measure']}: fitted without forcing, for comparison. This model gives no verdict."]
-        if several := self.several():
-            told = [x._push(number) for number, x in enumerate(several, 1)]
-            rhythm = next((swing.about_rhythm(x) for x in several if swing.swings(x)), []) * ("conditions" not in self)
-            return [self._verdict(), *told, *rhythm, *self._both_ways()]
-        return [
-            self._verdict(),
-            *([self._who(), *self._what(), *self._one_report()] if self["verdict"] == "forcing" else []),
-            *self._both_ways(),
-            *(self._beside_stir() if self.get("beside_stir") else []),
-            *self._ruled_out(),
-            *self._given_schedule(),
-            *comparisons.about_conditions(self),
-            *comparisons.about_covariates(self),
-        ]
+        if self.arms:
+            each = [x._as_condition(name) for name, x in self.arms.items()]
+            return [self._verdict(), *contrasts.about_differences(self), *each, *comparisons.about_apart(self)]
+        return [self._verdict(), *self._findings()]
 
     def several(self) -> list["Summary"]:
         """Where there are several pushes, this summary with each in the place of the strongest. Else empty."""
         pushes = self.get("pushes", [])
-        return [Summary(self | x) for x in pushes] if len(pushes) > 1 else []
+        return [Summary(self | x) for x in pushes] if len(pushes) > 1 and not comparisons.is_apart(self) else []
 
     @property
     def is_one_report(self) -> bool:
@@ -57,7 +57,7 @@ class Summary(dict[str, Any]):
     def cautions(self) -> list[dict[str, str]]:
         """The `warnings` that bear on this verdict."""
         idle = [] if self["verdict"] == "forcing" else [*_ABOUT_TIMING]
-        idle += [_ABOUT_OTHER_PRIORS] * bool(self.get("bayes_factor_is_lower_bound"))
+        idle += [_ABOUT_OTHER_PRIORS] * (not any(x.other_priors for x in (self, *self.arms.values())))
         moot = ("priors", "fit") if self["verdict"] == "not converged" else ("other parameters",)
         return [x for x in self["warnings"] if x["about"] not in moot and not any(words in x["text"] for words in idle)]
 
@@ -68,8 +68,9 @@ class Summary(dict[str, Any]):
 
     @property
     def other_priors(self) -> list[dict[str, Any]]:
-        """The verdicts under other priors. None follows from a Bayes factor that is only a bound."""
-        return [] if self["bayes_factor_is_lower_bound"] else self["other_priors"]
+        """The verdicts under other priors."""
+        # Earlier releases gave no ranges, and halved a spread where they said that they halved p.
+        return [x for x in self["other_priors"] if "priors" in x]
 
     @property
     def misfit(self) -> str:
@@ -110,7 +111,43 @@ class Summary(dict[str, Any]):
         verdict, *rest = map(html.escape, str(self).splitlines())
         return f"<p><b>{verdict}</b></p>" + "".join(f"<p>{line}</p>" for line in rest)
 
-    def _verdict(self) -> str:
+    def _findings(self) -> list[str]:
+        """All that follows the verdict."""
+        rest = [*contrasts.about_raw_means(self), *groups.about_groups(self), *together.about_together(self)]
+        if several := self.several():
+            told = [x._push(number) for number, x in enumerate(several, 1)]
+            rhythm = next((swing.about_rhythm(x) for x in several if swing.swings(x)), []) * ("conditions" not in self)
+            return [
+                *told,
+                *rhythm,
+                *self._both_ways(),
+                *contrasts.about_raw_means(self),
+                *together.about_together(self),
+            ]
+        forcing = [*contrasts.about_effect(self), self._who(), *self._what()] if self["verdict"] == "forcing" else []
+        return [
+            *forcing,
+            *self._one_report() * bool(forcing),
+            *self._both_ways(),
+            *(self._beside_stir() if self.get("beside_stir") else []),
+            *self._ruled_out(),
+            *self._given_schedule(),
+            *comparisons.about_conditions(self),
+            *comparisons.about_covariates(self),
+            *rest,
+        ]
+
+    def _as_condition(self, name: str) -> str:
+        """Its whole answer, in one paragraph."""
+        if self["verdict"] == "not converged":
+            return f"Condition {name}: not converged, so it has no answer yet. The others do not depend on it."
+        if self["bayes_factor"] is None:
+            return f"Condition {name}: nothing was scheduled in it, so no one was taken to be forced."
+        return " ".join([self._verdict(f"Condition {name}"), *self._findings()])
+
+    def _verdict(self, part: str = "") -> str:
+        """Of the measure, or of a `part` of the study."""
+        subject = part or self["measure"]
         column = self.get("schedule", {}).get("column")
         opening = {
             "forcing": ("there was forcing", f"there was forcing, in response to {column}"),
@@ -120,13 +157,16 @@ class Summary(dict[str, Any]):
                 f"inconclusive. The data neither show a response to {column} nor rule it out",
             ),
         }[self["verdict"]][column is not None]
-        factor = f"Bayes factor {bayes_factor(self)}; above 10 means forcing, below 1/3 none"
-        told = f"{self['measure']}: {opening} ({factor})"
+        if self.arms and self["verdict"] == "forcing":
+            forced = [name for name, x in self.arms.items() if x["verdict"] == "forcing"]
+            opening += f", in {listed(forced) if forced else 'at least one condition'}"
+        factor = f"Bayes factor {bayes_factor(self)}" + "; above 10 means forcing, below 1/3 none" * (not part)
+        told = f"{subject}: {opening} ({factor})"
         if several := self.several():
-            told = f"{self['measure']}: there was forcing, in {len(several)} pushes (each has a Bayes factor above 10, "
+            told = f"{subject}: there was forcing, in {len(several)} pushes (each has a Bayes factor above 10, "
             told += "given the rest)"
         elif self.get("both_ways") and self["verdict"] != "forcing":
-            told = f"{self['measure']}: people jumped both ways at one time. A forcing in one direction was not "
+            told = f"{subject}: people jumped both ways at one time. A forcing in one direction was not "
             told += f"established ({factor})"
         if self.misfit:
             told += f", but {self.in_doubt} should not be relied on, because the model does not fit the ratings "
@@ -143,7 +183,8 @@ class Summary(dict[str, Any]):
         else:
             told += [f"In {share(self['prevalence'])} of people it {swing.shifted(self)}."]
             told += timing.about_times(self, self) + timing.about_spread(self) * (self["timing"] == "own times")
-            told += swing.about_kick(self, self, "it") * swing.swings(self)
+            told += swing.about_kick(self, self, "it") * swing.swings(self) + contrasts.about_effect(self)
+        told += groups.about_groups(self)
         for other, x in enumerate(self["pushes"][: number - 1], 1):
             if x["p"]["median"] * self["p"]["median"] < 0 and x["n"]["median"] > self["m"]["median"]:
                 told.append(f"It goes against push {other} while that is on, so it may be no more than its fading.")

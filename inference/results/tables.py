@@ -1,12 +1,12 @@
 """What the posterior says of each series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from eoc_jax.study import Study
 from inference import arviz_compat
@@ -15,7 +15,10 @@ from inference.model.data import USED
 QUANTILES = (0.5, 0.025, 0.975)
 LIKELY, UNLIKELY = 0.9, 0.1
 UNSEEN = "cannot tell: no reports on both sides of the onset"
-_CALLS = ["probably forced", "probably not forced", "uncertain"]
+PILED = "cannot tell: many ratings at an end of the scale, beyond which a push can hide"
+CANNOT_TELL = (UNSEEN, PILED)
+_PILED = 0.2  # The share of a person's ratings.
+CALLS = ["probably forced", "probably not forced", "uncertain"]
 
 
 def interval(draws: Any) -> dict[str, float]:
@@ -42,27 +45,51 @@ def series_table(study: Study, status: np.ndarray, posterior: xr.Dataset, conver
         found |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
     found["prob_still_on"] = np.minimum((weight * (n > last)).sum(0), 1.0)
 
-    called = np.select(
-        [
-            ((first <= m) & (m < last)).mean(0) < 0.5,
-            found["prob_forced"] > LIKELY,
-            found["prob_forced"] < UNLIKELY,
-        ],
-        [UNSEEN, *_CALLS[:2]],
-        _CALLS[2],
-    )
+    unseen, piled = ((first <= m) & (m < last)).mean(0) < 0.5, _could_hide(study, used, found)
+    calls = np.select([unseen, piled], CANNOT_TELL, called(found["prob_forced"]))
+    if study.onsets is not None:
+        never = np.isnan(study.onsets[used])
+        calls = np.where(never, CALLS[1], calls)
+        found |= {name: np.where(never, np.nan, x) for name, x in found.items() if "prob_forced" not in name}
     status = status.astype(object)
-    status[used] = called if converged else "not converged"
+    status[used] = calls if converged else "not converged"
     return study.series.assign(status=status).join(pd.DataFrame(found, index=used))
+
+
+def called(probability: Any) -> Any:
+    """One of the `CALLS` for each probability of forcing."""
+    return np.select([probability > LIKELY, probability < UNLIKELY], CALLS[:2], CALLS[2])
+
+
+def _could_hide(study: Study, used: np.ndarray, found: Mapping[str, np.ndarray]) -> Bool[np.ndarray, " used"]:
+    """Whose probability rests on a push that may not show, since they often rate at an end of the scale.
+
+    It is sound where it is low; and where it is high, unless they stayed at the end that the push leads away from.
+    """
+    (low, high), times, values = (
+        study.scale(study.measures[0]),
+        study.by_series(study.time),
+        study.by_series(study.value),
+    )
+    hides = []
+    for row, prob, p, m, n in zip(used, *(found[x] for x in ("prob_forced", "p", "m", "n")), strict=True):
+        piled, during = (
+            np.isin(values[row], (low, high)).mean() > _PILED,
+            values[row][(m < times[row]) & (times[row] <= n)],
+        )
+        stayed = (during == (high if p > 0 else low)).sum() > len(during) / 2
+        hides.append(piled and prob >= UNLIKELY and (prob <= LIKELY or stayed))
+    return np.array(hides)
 
 
 def with_pushes(table: pd.DataFrame, each: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The strongest push's table, with numbered columns for each of several. The status is about any of them."""
     chances = pd.concat([x["prob_forced"] for x in each], axis=1)
-    judged = table["status"].isin(_CALLS) | ((table["status"] == UNSEEN) & (chances.max(axis=1) > LIKELY))
-    called = np.select([chances.max(axis=1) > LIKELY, chances.sum(axis=1) < UNLIKELY], _CALLS[:2], _CALLS[2])
+    is_sure = pd.concat([x["status"] == CALLS[0] for x in each], axis=1).any(axis=1)
+    judged = table["status"].isin(CALLS) | is_sure
+    calls = np.select([is_sure, chances.sum(axis=1) < UNLIKELY], CALLS[:2], CALLS[2])
     own = [x.loc[:, "prob_forced":].add_suffix(f"_{number}") for number, x in enumerate(each, 1)]  # type: ignore[misc]
-    return table.assign(status=table["status"].mask(judged, called)).join(own)
+    return table.assign(status=table["status"].mask(judged, calls)).join(own)
 
 
 def weighted_quantiles(

@@ -34,6 +34,8 @@ def about_spread(summary: Entries) -> list[str]:
 
 def _start(reading: Entries, summary: Entries) -> str:
     unit, m = summary["time_unit"], reading["m"]
+    if len(set(summary.get("known_onsets", ()))) > 1:
+        return "Each person's onset was given, from {:.6g} to {:.6g} {}".format(*summary["known_onsets"], unit).rstrip()
     if "m" in summary["known"]:
         return f"Its onset was given as {m['median']:.6g} {unit}".rstrip()
     return f"{'The average onset was' if may_differ(summary) else 'It began'} at about {moment(m, unit)}"
@@ -43,7 +45,7 @@ def _end(reading: Entries, summary: Entries) -> str:
     unit, n, still_on = summary["time_unit"], reading["n"], reading["prob_still_on"]
     if "n" in summary["known"]:
         return "It was stated not to end" if n["median"] is None else f"Its end was given as {n['median']:.6g} {unit}"
-    it = "For a typical person, the forcing" if may_differ(summary) else "It"
+    it = "For a typical person, the forcing" if may_differ(summary) or "known_onsets" in summary else "It"
     if still_on > 0.5:
         return f"{it} was probably still on at the last report (probability {percent(still_on)})"
     if still_on < 0.025:

@@ -1,6 +1,7 @@
 """Names the draws and puts them in the user's units, as the groups of an ArviZ object."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxtyping import Float
 
 from eoc_jax.study import labels
 from eoc_jax.units import Dimension
-from inference.model.data import Prepared
+from inference.model.data import NEVER, Prepared
 from inference.model.defaults import Structure
 from inference.model.parameters import PARAMETERS, PER_LEVEL, PER_PUSH
 from inference.results.draws import HEADLINE, Described
@@ -19,6 +20,8 @@ from inference.sampling.sweep import Draw
 # What follows from the parameters: its dimension, where it has one, and its meaning.
 DERIVED: dict[str, tuple[Dimension | None, str]] = {
     "n_pop": ("time", "typical end"),
+    "effect": ("points", "drop averaged over everyone, and 0 in the share of draws that goes to no forcing"),
+    "effect_condition": ("points", "the effect in each condition"),
     "damping_forced": (None, "typical damping ratio of forced series"),
     "damping_unforced": (None, "typical damping ratio of unforced series"),
     "prevalence_condition": (None, "prevalence in each condition"),
@@ -49,6 +52,7 @@ BACKGROUND_DRAWS = 200
 _DRAWS = ("chain", "draw")
 _COMMON = ("damping_forced", "damping_unforced", "alpha", "beta", "beta1", "noise", "drift")
 _PER_PUSH = {*PER_PUSH, *DERIVED}.difference(_COMMON)
+OF_A_FORCING = {*_PER_PUSH, "width", "relaxation_time_pop", "period_pop", "period_sd", "damping_pop"}
 
 Grids = Float[np.ndarray, "chain draw slots series"]
 
@@ -74,7 +78,7 @@ def parameters(
         effects = {name: population[name] * units for name in ("p_effect", "probit_effect")}
         population = {**population, **effects, "chance_effect": chance_effects(on_probit, described.probit, prepared)}
     for name, x in population.items():
-        axis = name.rpartition("_")[2].replace("effect", "term")
+        axis = name.replace("_effect", "_term").rpartition("_")[2]
         found[name], axes[name] = x, ()
         if axis in labels_of:
             found[name], axes[name], coords[axis] = x[..., : len(labels_of[axis])], (axis,), labels_of[axis]
@@ -101,6 +105,9 @@ def _given(prepared: Prepared, structure: Structure) -> dict[str, Any]:
     """What was given comes back as it was, not rounded to single precision."""
     width = None if structure.width == "estimate" else structure.width
     given: dict[str, Any] = {"m_pop": structure.onset, "n_pop": structure.end, "width": width}
+    if prepared.study.onsets is not None:
+        never = prepared.units.to_user(NEVER, "time")
+        given |= {"m_pop": prepared.onset, "m": np.fmin(prepared.study.onsets[prepared.used], never)}
     if prepared.study.schedule:
         times, jumps = (x[prepared.used] for x in prepared.study.switches())
         changes, ends_off = jumps.any(2), np.isclose(jumps.sum(1), 0).all(1)
@@ -155,6 +162,12 @@ def participants(prepared: Prepared) -> list[str]:
     """The `participant` coordinate."""
     names = labels(prepared.study.series)
     return [names[row] for row in prepared.used]
+
+
+def across_conditions(groups: Mapping[str, Collection[str]]) -> list[str]:
+    """Each condition's groups in one list. One that met in several conditions has the name of each beside its own."""
+    counts = Counter(name for own in groups.values() for name in own)
+    return [name if counts[name] == 1 else f"{name} ({x})" for x, own in groups.items() for name in own]
 
 
 def _numbered(draws: np.ndarray) -> dict[str, np.ndarray]:

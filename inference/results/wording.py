@@ -25,6 +25,11 @@ def percent(probability: float) -> str:
     return "above 99%" if probability > 0.99 else "below 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
+def p_value(p: float) -> str:
+    """Such as `= .03` or `< .001`."""
+    return "< .001" if p < 0.001 else f"= {p:.{3 if p < 0.1 else 2}f}".replace("0.", ".", 1)
+
+
 def with_interval(found: Interval, unit: str = "") -> str:
     """Such as `2.1 points (1.4 to 2.9)`."""
     median, low, high = numbers(found)

@@ -42,9 +42,11 @@ class Sampler(Protocol):
 
     Attributes:
         divergences: How many transitions diverged.
+        restarted: Whether warm-up gave up a chain's reading of the forcing as hopeless.
     """
 
     divergences: int
+    restarted: bool
 
     def compile(self) -> None:
         """Compile an iteration ahead of the first."""
@@ -62,7 +64,7 @@ class Sampler(Protocol):
 class Sweeps:
     """Chains of the sweep, one a thread. Each starts in another of the readings that the search found."""
 
-    divergences = 0
+    divergences, restarted = 0, False
 
     def __init__(
         self,
@@ -170,6 +172,8 @@ class Sweeps:
         return self.draw(sweeps // _TRIAL_THINNING, _TRIAL_THINNING)
 
     def _keep(self, chosen: list[int], drawn: Draw) -> Draw:
+        disputes = pilots.disputes(drawn, self._prior)
+        self.restarted |= bool(disputes[:, chosen].all(1).any())
         self.chains = [self.chains[x] for x in chosen]
         return jax.tree.map(itemgetter(np.array(chosen)), drawn)
 

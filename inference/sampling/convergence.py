@@ -50,11 +50,15 @@ class Convergence(NamedTuple):
 
 
 class Run(NamedTuple):
-    """The kept draws, their diagnosis, and how many iterations a chain has made since warm-up."""
+    """The kept draws, their diagnosis, and how many iterations a chain has made since warm-up.
+
+    The first `discarded` of those count as warm-up too.
+    """
 
     draws: Draw
     convergence: Convergence
     iterations: int
+    discarded: int
 
 
 def check_budget(budget: Budget, seed: int) -> None:
@@ -105,14 +109,15 @@ def rounds(
         progress("Sampling", done, goal)
 
         # A run that needs long has probably needed a longer warm-up too.
-        late = np.flatnonzero(numbers > done // 5 * (done > 3 * budget.draws))
+        discarded = done // 5 * (done > 3 * budget.draws)
+        late = np.flatnonzero(numbers > discarded)
         while len(late) >= 2 * most_kept:
             late, every = late[::-2][::-1], 2 * every
         stored, numbers = _thin(stored, late), numbers[late]
         kept = np.linspace(0, len(late) - 1, min(len(late), most_kept)).round().astype(int)
         draws = joined(_thin(stored.copy(), kept), axis=1)
         convergence = assess(watched := watch(draws))
-        yield Run(draws, convergence, done)
+        yield Run(draws, convergence, done, discarded)
         if convergence.reached or done >= budget.max_draws or _is_hopeless(watched, done, budget):
             return
 

@@ -129,7 +129,7 @@ class Nuts:
         self._rng, self._devices = rng, devices
         self._seeds = rng.integers(2**31, size=chains)
         self._states: list[HMCState] = []
-        self.divergences = 0
+        self.divergences, self.restarted = 0, False
 
     def compile(self) -> None:
         """Start the chains, and compile an iteration ahead of the first."""

@@ -159,7 +159,7 @@ class Reading:
             spread = equations.height_sd(pop["kick_variation"], pop.blend()[0], pop["kick_pop"])
             return Normal(self.of_series(pop["kick_pop"]), self.of_series(spread))
         if name in ("m", "n"):
-            typical = self.of_series(pop[f"{name}_pop"])
+            typical = self.typical_onset() if name == "m" else self.of_series(pop["n_pop"])
             if name in self.prior.known:
                 return Normal(typical, jnp.zeros_like(typical))
             if name == "n":
@@ -210,6 +210,11 @@ class Reading:
             probit = probit * equations.stretch(*variances) + moved + sum(sd * x[whose] for sd, whose, x in effects)
         return jnp.clip(probit, -10.0, 10.0)
 
+    def typical_onset(self) -> PerSeries:
+        """That of each series' condition, or its own where that is known."""
+        typical = self.of_series(self.pop["m_pop"])
+        return typical + self.data.delay if "m" in self.prior.known else typical
+
     def stirred(self) -> PerReport:
         """The chance that an onset stirs each series into a shift just before each slot."""
         each = [self, *self.others]
@@ -219,7 +224,7 @@ class Reading:
 
     def at_onset(self, value: Scalar = 1.0) -> PerReport:
         """This value in the slot of each series' first report after the typical onset, and 0 elsewhere."""
-        return equations.stirred(*stored((value, self.of_series(self.pop["m_pop"]))), self.data.time, 1.0)
+        return equations.stirred(*stored((value, self.typical_onset())), self.data.time, 1.0)
 
     def shift_odds(self) -> PerReport:
         """The chance of each value of `shift_at`."""

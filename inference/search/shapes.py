@@ -113,8 +113,9 @@ def _steps(data: Data, series: Int[np.ndarray, " series"], timings: Timings, dur
     if len(data.switches):
         times, jumps = data.switches[:, series, None, None], data.jumps.sum(1)[:, series, None, None]
         return [(when, np.where(np.isfinite(when), jump, 0.0)) for when, jump in zip(times, jumps, strict=True)]
-    end = np.maximum(prior.limits.end, timings.onsets) if "n" in prior.known else timings.onsets + duration
-    return [(timings.onsets, 1.0), *[(end, -1.0)] * bool(np.isfinite(end).all())]
+    onsets = timings.onsets + data.delay[series, None, None]
+    end = np.maximum(prior.limits.end, onsets) if "n" in prior.known else onsets + duration
+    return [(onsets, 1.0), *[(end, -1.0)] * bool(np.isfinite(end).all())]
 
 
 def _curves(

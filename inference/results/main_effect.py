@@ -1,0 +1,54 @@
+"""The drop averaged over everyone, forced or not, which is an experiment's main estimate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inference.evidence.weighing import Evidence
+from inference.model.data import Prepared
+from inference.results.wording import scaled
+
+BASELINE = 0.25  # The share of a person's reports, from the first on.
+
+
+def draw_effects(
+    population: Mapping[str, np.ndarray], evidence: Evidence | None, prepared: Prepared, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """The posterior supposes a forcing. The effect does not: it is 0 in the share of draws that, at even prior odds,
+    the Bayes factor gives to none."""
+    by = "_condition" if prepared.conditions else ""
+    drop = np.atleast_3d(population[f"prevalence{by}"] * population[f"p{by or '_pop'}"]).astype(float)
+    for number, factor in enumerate((evidence.conditions or [evidence.factor]) if evidence else ()):
+        own = drop[..., number]
+        own[rng.permutation(own.size).reshape(own.shape) + 0.5 < own.size / (1 + factor.value)] = 0.0
+    condition = prepared.data.condition[: len(prepared.used)]
+    people = np.bincount(condition)
+    drop *= np.bincount(condition, prepared.exposed) / people
+    return {"effect": drop @ people / people.sum()} | ({"effect_condition": drop} if by else {})
+
+
+def standardised(summary: dict[str, Any], prepared: Prepared) -> dict[str, Any]:
+    """The summary with each effect also in units of `baseline_sd`, unless everyone began with one rating."""
+    sd = baseline_sd(prepared)
+
+    def of(entry: dict[str, Any]) -> dict[str, Any]:
+        found = entry | {"standardised_effect": scaled(entry["effect"], 1 / sd) if sd else None}
+        if "conditions" in entry:
+            found["conditions"] = {name: of(x) for name, x in entry["conditions"].items()}
+        nested = [key for key in ("differences", "pushes") if key in entry]
+        return found | {key: [of(x) if "effect" in x else x for x in entry[key]] for key in nested}
+
+    return of(summary) | {"baseline_sd": sd}
+
+
+def baseline_sd(prepared: Prepared) -> float:
+    """Of people's first ratings, about the mean of their condition. A forcing has hardly added to it yet."""
+    series = prepared.cells[1]
+    counts = np.bincount(series)
+    early = np.arange(len(series)) - (counts.cumsum() - counts)[series] < BASELINE * counts[series]
+    ratings = pd.Series(prepared.ratings()[early])
+    by_condition = ratings.groupby(prepared.data.condition[series[early]])
+    sd = np.sqrt(((ratings - by_condition.transform("mean")) ** 2).sum() / max(len(ratings) - by_condition.ngroups, 1))
+    return float(sd) if sd > 1e-9 * prepared.units.spread else 0.0
