@@ -90,8 +90,7 @@ def fit_one(
     progress("Compiling the sampler", 0, 0)
     _, done = at_once([sampler.compile, before_sampling], devices[0])
     for run in rounds(sampler, budget, watcher(data, prior), progress):
-        if may_narrow and stirs.misleads(run, data, prior):
-            firmer = stirs.beside_stir(prior)
+        if may_narrow and (firmer := stirs.firmer_prior(run, data, prior)):
             return fit_one(prepared, firmer, budget, for_chains, for_rest, devices, progress, beside, False)
     return Fit(
         run, [weighed(run, sweeps, data, prior, for_rest, progress)], sampler.divergences, sampler.restarted

@@ -58,7 +58,8 @@ def analyse(prepared: Prepared, request: Request, rng: np.random.Generator, prog
         of_prior, others = [prior_groups(prepared, x.prior, structure, for_prior) for x in fit.pushes], []
     else:
         beside = functools.partial(prior_groups, prepared, structure=structure, rng=for_prior)
-        is_open = structure.forcing and not ("m" in prior.known or priors.prevalence or priors.onset_sd)
+        is_open = not (prepared.conditions or "m" in prior.known or priors.prevalence or priors.onset_sd)
+        is_open &= structure.forcing
         fit, before = fit_one(prepared, prior, budget, for_chains, for_rest, devices, progress, beside, is_open)
         of_prior, others, seen = [before], _other_priors(fit, prepared, request), seen._replace(maybe_ends=())
 

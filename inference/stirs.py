@@ -19,18 +19,20 @@ LEAST_PREVALENCE = 0.5
 _PATIENCE = 900  # Sweeps in which the chains may still come together.
 
 
-def misleads(run: Run, data: Data, prior: Prior) -> bool:
-    """Whether the run shows a stir, beside a forcing that is scattered or on which the chains stay apart."""
+def firmer_prior(run: Run, data: Data, prior: Prior) -> Prior | None:
+    """One in which a forcing reaches most people, at about the time of the stir.
+
+    None unless the run shows a stir, beside a forcing that is scattered or on which the chains stay apart.
+    """
     if not (run.convergence.reached or run.iterations > _PATIENCE):
-        return False
-    population = describe_population(run.draws.state, data, prior)
-    is_scattered = np.median(population["onset_sd"]) > prior.limits.widest_spread / 2
-    return is_stirred(population["stir_chance"]) and bool(is_scattered or run.convergence.max_rhat > APART)
-
-
-def beside_stir(prior: Prior) -> Prior:
-    """The prior in which a forcing reaches many, and at about one time."""
-    limits = prior.limits._replace(widest_spread=np.minimum(prior.limits.spacing, prior.limits.widest_spread / 2))
-    if prior.conditions == 1:
-        limits = limits._replace(lowest_probit=ndtri(LEAST_PREVALENCE))
-    return replace(prior, limits=limits)
+        return None
+    population, limits = describe_population(run.draws.state, data, prior), prior.limits
+    is_scattered = np.median(population["onset_sd"]) > limits.widest_spread / 2
+    if not (is_stirred(population["stir_chance"]) and (is_scattered or run.convergence.max_rhat > APART)):
+        return None
+    near = np.median(population["m_pop"]) + limits.spacing * np.array([-1.0, 1.0])
+    earliest, latest = near.clip(limits.earliest, limits.latest)
+    spread, least = np.minimum(limits.spacing, limits.widest_spread / 2), ndtri(LEAST_PREVALENCE)
+    return replace(
+        prior, limits=limits._replace(earliest=earliest, latest=latest, widest_spread=spread, lowest_probit=least)
+    )

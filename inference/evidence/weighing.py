@@ -10,7 +10,7 @@ import numpy as np
 from eoc_jax.progress import Progress
 from inference import arviz_compat
 from inference.evidence import annealing, gains, savage_dickey
-from inference.evidence.factor import FORCING_ABOVE, BayesFactor
+from inference.evidence.factor import FORCING_ABOVE, ONE_IN, BayesFactor
 from inference.evidence.savage_dickey import Terms
 from inference.evidence.sensitivity import Unforced
 from inference.evidence.two_models import ROUNDS, TwoModels
@@ -25,6 +25,7 @@ _MOST_ROUNDS = 25  # Those beyond `ROUNDS` are made only while the verdict is in
 _MOST_ANNEALINGS = 12
 _ENOUGH = 0.2  # A relative error.
 _AMPLE = 100.0  # More draws would not change what so large a factor says.
+_DECISIVE = 1000.0  # But a bound that reads as merely strong would belie an overwhelming effect.
 
 
 class Evidence(NamedTuple):
@@ -78,7 +79,8 @@ def against_unforced(
     bound, estimate = models.first_bound(), None
     annealed: list[gains.Weights] = []
     for rounds in range(_MOST_ROUNDS):
-        if _is_enough((estimate or bound).times(share), rounds):
+        in_reach = not annealed or share * math.exp(min(np.max(annealed), 50.0)) > ONE_IN * _DECISIVE
+        if _is_enough((estimate or bound).times(share), rounds, in_reach):
             break
         progress(_STAGE, 0, 0)  # A chance for the caller to stop.
         estimate = models.bridged()
@@ -88,9 +90,10 @@ def against_unforced(
     return estimate or bound, np.hstack(models.unforced_populations)
 
 
-def _is_enough(factor: BayesFactor, rounds: int) -> bool:
+def _is_enough(factor: BayesFactor, rounds: int, in_reach: bool) -> bool:
+    """`in_reach` is whether the weights so far could support a decisive bound."""
     if factor.error is None:
-        return factor.value > (FORCING_ABOVE if rounds >= ROUNDS else _AMPLE)
+        return factor.value > (FORCING_ABOVE if rounds >= ROUNDS else _DECISIVE if in_reach else _AMPLE)
     error = factor.error / factor.value
     is_clear = abs(math.log(factor.value / FORCING_ABOVE)) > 2 * error
     return error <= _ENOUGH or (is_clear and (factor.value > _AMPLE or rounds >= ROUNDS))

@@ -210,7 +210,7 @@ def build_prior(
 
 
 def is_beside_stir(prior: Prior) -> bool:
-    """Whether `stirs.beside_stir` has made it firmer."""
+    """Whether it is the `stirs.firmer_prior`."""
     return bool(prior.limits.widest_spread < WIDEST_SPREAD)
 
 

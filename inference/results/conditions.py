@@ -45,7 +45,8 @@ def summarise_apart(arms: Summaries, groups: Groups, prepared: Prepared, prior: 
     """From each condition's own summary, which becomes its entry in `conditions`, and the joined groups."""
     worst = Convergence(*(f([x[key] for x in arms.values()]) for f, key in ((np.max, "max_rhat"), (np.min, "min_ess"))))
     summary = summarise(groups, worst, None, prepared, prior)
-    summary |= verdict_of(in_any(arms), any(x["verdict"] != "not converged" for x in arms.values()))
+    converged = any(x["verdict"] != "not converged" for x in arms.values())
+    summary |= verdict_of(in_any(arms), converged, any(x["beside_stir"] for x in arms.values()))
     summary["conditions"] = {name: dict(arm) for name, arm in arms.items()}
     for key in ("pushes", "both_ways"):
         found = [x | {"condition": name} for name, arm in arms.items() for x in arm[key]]

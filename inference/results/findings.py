@@ -47,7 +47,7 @@ def summarise(
     checks = predictive_checks(prepared.ratings(), groups["posterior_predictive"]["rating"].values, reports)
     summary: dict[str, Any] = {
         "measure": study.measures[0],
-        **verdict_of(factor, convergence.reached),
+        **verdict_of(factor, convergence.reached, is_beside_stir(prior)),
         **convergence._asdict(),
         **{name.removesuffix("_pop"): interval(posterior[name]) for name in ("effect", *HEADLINE)},
         "known": sorted(prior.known),
@@ -117,9 +117,9 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def verdict_of(factor: BayesFactor | None, converged: bool) -> dict[str, Any]:
-    """The keys that give the evidence."""
-    verdict = factor.verdict if factor else "inconclusive"
+def verdict_of(factor: BayesFactor | None, converged: bool, is_narrow: bool = False) -> dict[str, Any]:
+    """The keys that give the evidence. A model that `is_narrow` may show a forcing, but cannot rule out all."""
+    verdict = factor.verdict if factor and not (is_narrow and factor.verdict == "no forcing") else "inconclusive"
     return {
         "verdict": verdict if converged else "not converged",
         "bayes_factor": factor and factor.value,

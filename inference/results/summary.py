@@ -49,6 +49,12 @@ class Summary(dict[str, Any]):
         pushes = self.get("pushes", [])
         return [Summary(self | x) for x in pushes] if len(pushes) > 1 and not comparisons.is_apart(self) else []
 
+    def opposed(self, number: int) -> list[int]:
+        """For the push with this number, the earlier ones that are still on and have the other sign."""
+        earlier = enumerate(self.get("pushes", [])[: max(number - 1, 0)], 1)
+        m, p = self["m"]["median"], self["p"]["median"]
+        return [other for other, x in earlier if x["p"]["median"] * p < 0 and x["n"]["median"] > m]
+
     @property
     def is_one_report(self) -> bool:
         """Whether the push that it describes shows in a single report."""
@@ -129,7 +135,7 @@ class Summary(dict[str, Any]):
             *forcing,
             *self._one_report() * bool(forcing),
             *self._both_ways(),
-            *(self._beside_stir() if self.get("beside_stir") else []),
+            *self._beside_stir(),
             *self._ruled_out(),
             *self._given_schedule(),
             *comparisons.about_conditions(self),
@@ -185,9 +191,8 @@ class Summary(dict[str, Any]):
             told += timing.about_times(self, self) + timing.about_spread(self) * (self["timing"] == "own times")
             told += swing.about_kick(self, self, "it") * swing.swings(self) + contrasts.about_effect(self)
         told += groups.about_groups(self)
-        for other, x in enumerate(self["pushes"][: number - 1], 1):
-            if x["p"]["median"] * self["p"]["median"] < 0 and x["n"]["median"] > self["m"]["median"]:
-                told.append(f"It goes against push {other} while that is on, so it may be no more than its fading.")
+        for other in self.opposed(number):
+            told.append(f"It goes against push {other} while that is on, so it may be just its fading or its end.")
         if self.get("may_be_an_end"):
             told.append("The data cannot tell it from the end of an earlier push in the opposite direction.")
         return " ".join([*told, *comparisons.about_covariates(self), *self._one_report()])
@@ -208,8 +213,8 @@ class Summary(dict[str, Any]):
         return told + [advice] * bool(told)
 
     def _beside_stir(self) -> list[str]:
-        least = f", and in at least {self['lowest_prevalence']:.0%} of people" * ("conditions" not in self)
-        return [f"Since many jumped at one time, a forcing was looked for only then{least}."]
+        told = "Since many jumped at one time, a forcing was looked for only then, and in at least half of the people."
+        return [told] * self.get("beside_stir", False)
 
     def _who(self) -> str:
         count, named = self["people_forced"], self["people_probably_forced"]

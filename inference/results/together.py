@@ -17,6 +17,7 @@ FOUND_BELOW = 0.01  # A p value.
 _MOST_TIMES = 200
 _PULL, _PULL_SD = 0.4, 0.2  # The prior of the share of a leader's departure that others take up by their next report.
 _MEMORY_SD = 0.2  # Between groups, of the share of a person's own departure that stays.
+_MOST_SHARED = 0.9
 _KINDS = np.array([2.0, 1.0, 1.0])  # Groups seen beforehand in which no one is followed, all are, and one is.
 
 Grid = Float[np.ndarray, "people times"]
@@ -101,17 +102,21 @@ def _log_evidence(
     last = np.stack([np.append(0.0, left.value[x])[np.searchsorted(left.time[x], time)] for x in members], 1)
     own, others = (last * is_own).sum(1), last * (1 - is_own)
     change = value - memory * own
-    variance = is_own @ ((change**2 @ is_own + 4 * np.mean(change**2)) / (is_own.sum(0) + 4)) + 1e-12
-    # Reports at one time share their surprises, and so count for less.
-    at_once = pd.Series(change / np.sqrt(variance)).groupby(time).sum()
-    variance *= max((at_once**2).sum() / (change**2 / variance).sum(), 1.0) if change.any() else 1.0
+    # Reports at one time share part of their surprise, which generalised least squares takes out.
+    _, moment, company = np.unique(time, return_inverse=True, return_counts=True)
+    variance, pairs = np.mean(change**2) + 1e-12, (company * (company - 1)).sum()
+    products = (np.bincount(moment, change) ** 2).sum() - (change**2).sum()
+    shared = np.clip(products / variance / max(pairs, 1), 0.0, _MOST_SHARED)
+    taken = (1 - np.sqrt((1 - shared) / (1 - shared + company * shared))) / company
+
+    def whitened(x: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
+        return (x - (taken * np.bincount(moment, x))[moment]) / np.sqrt(variance * (1 - shared))
 
     def of(pull: Float[np.ndarray, " rows"]) -> float:
-        terms = np.stack([_MEMORY_SD * own, _PULL_SD * pull]) / np.sqrt(variance)
-        rest, precision = (change - _PULL * pull) / np.sqrt(variance), np.eye(2) + terms @ terms.T
-        return -0.5 * (
-            rest @ rest - terms @ rest @ np.linalg.solve(precision, terms @ rest) + np.linalg.slogdet(precision)[1]
-        )
+        terms, rest = np.stack([_MEMORY_SD * whitened(own), _PULL_SD * whitened(pull)]), whitened(change - _PULL * pull)
+        precision = np.eye(2) + terms @ terms.T
+        explained = terms @ rest @ np.linalg.solve(precision, terms @ rest)
+        return -0.5 * (rest @ rest - explained + np.linalg.slogdet(precision)[1])
 
     return np.array([of(x) for x in (0 * own, others.sum(1) / (len(members) - 1), *others.T)])
 

@@ -23,4 +23,4 @@ def test_further_jumps_beside_a_stir_are_no_forcing():
     assert [found[way]["median"] for way in ("up", "down")] == pytest.approx(
         [(stirred == x).sum() for x in (1, -1)], abs=6
     )
-    assert summary["beside_stir"] and "a forcing was looked for only then, and in at least 50%" in str(summary)
+    assert summary["beside_stir"] and "a forcing was looked for only then, and in at least half" in str(summary)
