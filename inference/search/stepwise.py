@@ -22,8 +22,8 @@ _LARGE_ITEMS = 0.06
 _MOST_CHANGES = 7  # The ways to pair more are too many to try.
 _OVERLAP = 4.0  # What counts against a push that undoes another, where the ratings cannot tell that from an end.
 _UNDECIDED = 3.0  # Sets whose scores are closer than this are rivals.
-# The climb: its steps, the pushes that are tried in each place, the sets that are scored, and which are not worth it.
-_CLIMBS, _VARIANTS, _SCORED, _FAR_BEHIND = 3, 4, 10, 6.0
+# The climb: its steps, the pushes that are tried in each place, the sets that are scored, and how far the mean's score may fall.
+_CLIMBS, _VARIANTS, _SCORED, _BEHIND = 3, 4, 10, 4.5
 
 Chosen = list[int]  # Columns of the candidates.
 Sets = list[tuple[float, Chosen]]  # Ever larger, each with its score by the mean rating.
@@ -124,34 +124,41 @@ class Stepwise:
 
     def _grown(self, chosen: Chosen, most: int) -> Chosen:
         """With the further pushes that are clear from who takes part, though the mean rating hides them."""
-        while 0 < len(chosen) < most and (larger := self._additions(chosen)):
-            best = max(larger, key=self._score)
-            if self._score(best) < self._score(chosen) - _FAR_BEHIND:
+        while 0 < len(chosen) < most and (larger := self._promising(self._additions(chosen), chosen)):
+            best = self._improved(max(larger, key=self._score))
+            if len(best) <= len(chosen) or self._score(best) < self._score(chosen) + CLEAR:
                 break
-            if self._score(best := self._improved(best)) < self._score(chosen) + CLEAR or len(best) <= len(chosen):
+            if not self._promising([best], chosen):
                 break
             chosen = best
         return chosen
 
-    def _improved(self, chosen: Chosen) -> Chosen:
+    def _improved(self, start: Chosen) -> Chosen:
         """Climb by what people tell, through sets that the mean rating finds nearly as good."""
+        chosen = start
         for _ in range(_CLIMBS * bool(chosen)):
             rivals = [y for x in chosen if not self._swings[x] for y in self._additions([z for z in chosen if z != x])]
-            if (best := max([chosen, *self._promising(rivals + self._paired(chosen))], key=self._score)) is chosen:
+            if (
+                best := max([chosen, *self._promising(rivals + self._paired(chosen), start)], key=self._score)
+            ) is chosen:
                 break
             chosen = best
         return chosen
 
-    def _promising(self, rivals: list[Chosen]) -> list[Chosen]:
-        """Those that are worth scoring person by person, which is slow."""
+    def _promising(self, rivals: list[Chosen], beside: Chosen) -> list[Chosen]:
+        """The best few by the mean rating. People's own times could make a set that misses it look good by person."""
         _, curves, log_prior = self._candidates
-        unique = list({frozenset(x): x for x in rivals}.values())
-        return sorted(unique, key=lambda x: -self._mean.log_ratio(curves[:, x]) - log_prior[x].sum())[:_SCORED]
+
+        def by_mean(chosen: Chosen) -> float:
+            return self._mean.log_ratio(curves[:, chosen]) + log_prior[chosen].sum()
+
+        least, scored = by_mean(beside) - _BEHIND, {frozenset(x): (by_mean(x), x) for x in rivals}
+        return [x for score, x in sorted(scored.values(), reverse=True)[:_SCORED] if score > least]
 
     def _additions(self, chosen: Chosen) -> list[Chosen]:
         """With each of the best further pushes that differ in their times."""
         scores, found = self._with_each(chosen, ~self._swings), []
-        least = scores.max() - _FAR_BEHIND
+        least = scores.max() - _BEHIND
         while len(found) < _VARIANTS and scores[best := int(scores.argmax())] > least:
             found.append([*chosen, best])
             scores[self._near(self._m[best], self._n[best])] = -np.inf
@@ -182,9 +189,12 @@ class Stepwise:
         return ~self._swings & ~(abs(self._m - m) >= near) & np.isclose(self._n, n, 0, near)
 
     def _or_pulses(self, plain: Sets, swung: Sets) -> list[float]:
-        swing = self._score(swung[1][1]) if swung[1:] else 0.0
-        best = max((self._improved(x) for _, x in plain[2:4] if swing > 0), key=self._score, default=[])
-        return sorted(self._m[best].tolist()) if best[1:] and self._score(best) > swing - _UNDECIDED else []
+        if len(plain) < 3 or len(swung) < 2 or self._score(swung[1][1]) < 0:
+            return []
+        single = plain[1][1]
+        best = max(self._promising([self._improved(x) for _, x in plain[2:4]], single), key=self._score, default=[])
+        least = max(self._score(swung[1][1]), self._score(single)) - _UNDECIDED
+        return sorted(self._m[best].tolist()) if best[1:] and self._score(best) > least else []
 
     def _maybe_ends(self, chosen: Chosen) -> list[float]:
         """The onsets at which, in a set that is nearly as good, an opposite push ends instead."""

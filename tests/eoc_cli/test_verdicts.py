@@ -1,5 +1,6 @@
 """The page follows the verdict and the design. The results are made up, so that their numbers are known."""
 
+import html
 import io
 import re
 from functools import cache
@@ -148,11 +149,8 @@ def test_a_swing_at_own_times_with_a_misfit_is_told_all_over_the_page(opened):
     assert not [x for x in ("It began", "lowered", "other reasonable", "Largest drop") if x in page.inner_text("main")]
 
 
-def test_an_older_result_says_nothing_of_kicks_nor_of_other_priors_under_a_bound():
-    whole = files()["report.html"]
-    assert "alternative priors" in whole and "If instead" in whole and "other reasonable priors" in whole
-    page = results.build(run_of(changed(made_up(people=6), bayes_factor_is_lower_bound=True)))["report.html"]
-    text = re.sub('src="[^"]*"', "", page).lower()
+def test_an_older_result_says_nothing_of_kicks_nor_of_other_priors():
+    text = re.sub('src="[^"]*"', "", files()["report.html"]).lower()
     assert not [x for x in ("alternative priors", "if instead", "other reasonable", "kick", "own times") if x in text]
 
 
@@ -167,14 +165,21 @@ def test_a_page_that_would_be_too_large_links_to_the_last_figures(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("saved", "method", "words"),
+    ("saved", "method", "words", "unsaid"),
     [
-        ((), "Savage-Dickey", ["Residuals were Gaussian", "(Wagenmakers et al., 2010). We"]),
-        (("shift_size", "wild_chance"), "annealed importance sampling", ["two normal distributions", "Neal, 2001"]),
-        (("shift_size",), "importance sampling", ["one abrupt shift", "slips", "overlapped, by importance sampling"]),
+        ((), "Savage-Dickey", ["Residuals were Gaussian", "(Wagenmakers et al., 2010)"], ["bridge", "lower bound"]),
+        (
+            ("shift_size",),
+            "annealed importance sampling",
+            ["slips", "Neal, 2001", "95% confidence"],
+            ["Savage", "Markov"],
+        ),
+        (("shift_size",), "importance sampling", ["one abrupt shift", "Markov's inequality"], ["Savage", "Neal"]),
     ],
 )
-def test_the_methods_describe_the_model_that_made_the_result(saved, method, words):
-    result = changed(made_up(), dict.fromkeys(saved, 0.0), bayes_factor_method=method)
-    written = " ".join(methods.write(run_of(result))["html"].split())
-    assert [x for x in words if x not in written] == []
+def test_the_methods_describe_what_made_the_result_and_nothing_else(saved, method, words, unsaid):
+    evidence = {"bayes_factor_method": method, "bayes_factor_is_lower_bound": "sampling" in method}
+    written = methods.write(run_of(changed(made_up(), dict.fromkeys(saved, 0.0), **evidence)))
+    text = html.unescape(" ".join([*written["html"].split(), *written["references"]]))
+    assert [x for x in [*words, "stopped at the first check", "The eoc project. (n.d.)"] if x not in text] == []
+    assert [x for x in [*unsaid, "restarted", "sham"] if x in text] == []

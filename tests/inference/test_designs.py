@@ -82,7 +82,7 @@ def test_covariates_effects_and_the_drop_for_a_dose_of_1_are_recovered():
 def test_linking_people_who_differ_stably_narrows_the_difference_between_conditions():
     design = {"p": {"easy": 1.5, "hard": 2.2}, "p_sd": 0.7, "noise": 0.3, "same_people": True, "stability": 0.9}
     study, _ = eoc_jax.simulate(people=48, prevalence=1, m=30, m_sd=0, **design)
-    quick = {"onset": 30, "end": np.inf, "chains": 2, "draws": 600, "max_draws": 600}
+    quick = {"shared_background": True, "onset": 30, "end": np.inf, "chains": 2, "draws": 600, "max_draws": 600}
     linked, unlinked = (
         inference.infer(replace(study, same_people=same), **quick).summary()["differences"][0]["p"]
         for same in (True, False)

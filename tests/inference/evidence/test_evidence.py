@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpyro import handlers
-from scipy import integrate, stats
+from scipy import stats
 
 import eoc_jax
 import inference
 from eoc_jax.progress import silent
 from inference import arviz_compat
 from inference.analysis import set_up
-from inference.evidence import annealing, bridge, gains, savage_dickey
+from inference.evidence import annealing, bridge, gains, savage_dickey, sensitivity
 from inference.evidence.factor import LARGEST, BayesFactor
-from inference.evidence.sensitivity import OTHER_PRIORS, under_other_priors
 from inference.evidence.two_models import TwoModels
-from inference.model.defaults import Structure
+from inference.model.defaults import Structure, build_prior
+from inference.results.prior_table import prior_table
 from inference.sampling.chains import Sweeps
+from inference.sampling.state import Population
 from inference.sampling.workers import running_on
 
 # Three people on three points, two of whom drop. A known noise keeps the brute force's error small.
@@ -75,25 +76,37 @@ def test_either_estimate_is_the_ratio_of_marginal_likelihoods(tiny, brute_force,
     assert summary["bayes_factor"] == pytest.approx(value, abs=4 * error)
 
 
-def test_every_other_prior_gives_what_quadrature_gives():
-    """Under a likelihood that is `exp(slope z)` in each standardised parameter, so that every row matters."""
-    _, _, prior = set_up(eoc_jax.simulate(people=4)[0], None, None, Structure())
-    rng, (forced, unforced) = np.random.default_rng(0), (0.8, -0.3)
-    draws = [rng.normal(slope, 1, (4, 50_000, len(prior.centre))) for slope in (forced, unforced)]
-    # Narrower than the prior, as a posterior of p is, or a prior twice as wide could not be reached.
-    draws[0][..., prior.index("p_pop")] = rng.normal(1, 0.3, (4, 50_000, 1))
-    found = under_other_priors(BayesFactor(1.0, 0.1, ""), *draws, np.zeros((4, 50_000)), prior)
+def test_every_other_prior_gives_the_ratio_of_two_direct_averages():
+    """Under made-up likelihoods of the linked parameters, whose mean over each prior is found by drawing from it."""
+    prepared, _, prior = set_up(eoc_jax.simulate(people=30)[0], None, None, Structure())
+    rng, size = np.random.default_rng(0), (4, 10_000, len(prior.centre))
 
-    def change(posterior, shift, factor):
-        return integrate.quad(lambda z: posterior.pdf(z) * stats.norm.pdf(z, shift, factor) / stats.norm.pdf(z), -9, 9)[
-            0
-        ]
+    @jax.jit
+    def likelihoods(points, under):
+        pop = jax.vmap(lambda x: {name: Population(x, under)[name].sum() for name in names})(points)
+        both = jnp.exp(-(((pop["m_pop"] - 0.3) / 0.2) ** 2) - pop["drift_time"])
+        return both * jnp.exp(-(((pop["p_pop"] - 0.2) / 0.08) ** 2)) * pop["prevalence"] * pop["m_pop"] ** 2, both
 
-    for description, (name, shift, factor) in OTHER_PRIORS.items():
-        expected = change(stats.norm(1, 0.3) if name == "p_pop" else stats.norm(forced), shift, factor)
-        expected /= change(stats.norm(unforced), shift, factor) if name == "drift_share_pop" else 1
-        assert abs(expected - 1) > 0.15, description
-        assert found[description].value == pytest.approx(expected, rel=0.03), description
+    def prior_with(ranges):
+        return build_prior(prepared, inference.Priors(**ranges), Structure())
+
+    names, points = ("p_pop", "prevalence", "m_pop", "drift_time"), rng.normal(size=size).reshape(-1, size[2])
+    forced, unforced = (np.array(x, float) for x in likelihoods(points, prior))
+    posterior = rng.choice(points, len(points), p=forced / forced.sum()).reshape(size)
+    window = [prepared.units.to_user(float(x), "time") for x in (prior.limits.earliest, prior.limits.latest)]
+    others = sensitivity.other_ranges(prior_table(prior, prepared), window)
+    without = sensitivity.Unforced(points.reshape(size), np.log(unforced + 1e-300).reshape(size[:2]))
+    found = sensitivity.under_other_priors(BayesFactor(1.0, 0.01, ""), posterior, without, prior, others, prior_with)
+    assert len(found) == 6
+    for entry in found:
+        with_it, without_it = (x.mean() for x in likelihoods(points, prior_with(entry["priors"])))
+        assert entry["bayes_factor"] == pytest.approx(with_it / without_it * unforced.mean() / forced.mean(), rel=0.05)
+
+
+def test_half_as_strong_halves_a_range_of_the_users():
+    prepared, _, prior = set_up(eoc_jax.simulate(people=4)[0], None, inference.Priors(p=(0.6, 3)), Structure(onset=30))
+    others = sensitivity.other_ranges(prior_table(prior, prepared), (30, 30))
+    assert others["forcing is expected to be half as strong"] == ("p", (0.3, 1.5)) and "onset" not in str(others)
 
 
 def weights(rng, log_factor, spread):

@@ -52,7 +52,7 @@ def test_a_schedule_has_no_onset_and_says_that_its_times_were_given():
     assert named.summary().sentences()[2:] == [
         "Compared with none, praise raised the equilibrium by about 1.00 points (0.70 to 1.30).",
         "Compared with none, pressure lowered the equilibrium by about 3.00 points (2.70 to 3.30).",
-        "A forced person settles 4.0 points (3.5 to 4.5) higher under praise than under pressure.",
+        "A forced person's drop under praise less that under pressure is -4.0 points (-4.5 to -3.5).",
         "The times of the forcing were given by the column kind, not estimated.",
     ]
     dosed = str(changed(named, schedule={"column": "dose", "baseline": None, "kinds": {}, "differences": []}))
@@ -61,13 +61,13 @@ def test_a_schedule_has_no_onset_and_says_that_its_times_were_given():
 
 def test_each_condition_has_its_verdict_and_the_reading_of_identifiers_is_told():
     result = made_up(conditions=("a", "b"))
-    _, who, first, second, gap, paired = result.summary().sentences()
+    _, who, first, second, paired = result.summary().sentences()
     assert who == "8 series have a probability of forcing above 90%." and "one person" in paired
     both = str(changed(result, conditions=dict.fromkeys("ab", result.summary()["conditions"]["a"])))
-    assert "of the 24 series" in both and "The prevalence in a less" in both and "prevalence" not in gap
+    assert "of the 24 series" in both and "The prevalence in a less" in both
     assert first.startswith("Condition a: forcing (Bayes factor 250") and "from about 6.50 min" in first
     assert second == "Condition b: no forcing (Bayes factor 0.20 ± 0.02)."
-    assert gap.endswith("0.50 points (0.25 to 0.75) lower in a than in b, supposing that there is a forcing in b.")
+    assert "A forced person's drop in a less that in b is 0.50 points (0.25 to 0.75)." in both
     assert "read as different people" in str(changed(result, same_people=False))
     assert "as a lead" in str(changed(result, verdict="inconclusive")) and "as a lead" not in str(result)
 
@@ -90,3 +90,12 @@ def test_in_a_notebook_a_result_and_a_study_are_short_and_names_stay_text():
     shown = result.study._repr_html_()
     assert "Simulated study of 12 people; schedule: kind." in shown
     assert re.findall("<td>(.*)</td>", shown)[:3] == ["12", "192", "1 to 16"]
+
+
+@pytest.mark.parametrize(
+    ("level", "chance", "marked"), [(10, 0.5, True), (10, 0.97, True), (10, 0.02, False), (5, 0.5, False)]
+)
+def test_someone_at_the_top_of_the_scale_is_not_judged_on_a_drop_that_cannot_show(level, chance, marked):
+    result = made_up(level=level + 2.0 * (level == 10))
+    row = changed(result, {"prob_forced": 0 * result.idata["posterior"]["prob_forced"] + chance}).to_frame().iloc[2]
+    assert row["status"].startswith("cannot tell: many ratings at an end") == marked

@@ -91,6 +91,12 @@ def test_what_is_ruled_out_is_a_shift_and_not_a_swing():
     assert ["not for an oscillation" in str(made("no forcing")) for made in (current, made_up)] == [True, False]
 
 
-def test_a_stored_caution_about_other_priors_goes_where_the_factor_is_a_bound():
+def test_an_earlier_releases_caution_about_other_priors_goes():
     result = changed(made_up(), warnings=[{"about": "priors", "text": "The verdict depends on the priors. It ..."}])
-    assert "depends on" in str(result) and "depends on" not in str(changed(result, bayes_factor_is_lower_bound=True))
+    sound = [{"prior": "p is larger", "priors": {"p": [1, 2]}, "bayes_factor": 2.0, "verdict": "inconclusive"}]
+    assert "depends on" not in str(result) and "depends on" in str(changed(result, other_priors=sound))
+
+
+def test_a_swing_that_separate_pushes_would_explain_is_not_claimed():
+    told = str(changed(current(kick=2.0), oscillation="cannot tell", or_pushes_at=[6.5, 11.5]))
+    assert "cannot tell an oscillation from separate pushes at about 6.5 and 11.5 min" in told and "period" not in told

@@ -26,6 +26,7 @@ DESIGNS = {
         {"people": 8, "schedule": ("none", "praise", "pressure"), "shuffle": True, "prevalence": {"a": 1, "b": 0.5}},
         Structure(),
     ),
+    "known onsets of each person's own": ({"people": 8, "onsets": [20, 25, 30, np.nan, 35, 40, 20, 30]}, Structure()),
     "two pushes, in groups": ({"people": 8, "group_size": 2}, Structure(), [(0.2, 0.5), (0.5, 1.0)]),
 }
 # A stated step and floor keep the prior from depending on the ratings.
@@ -36,7 +37,9 @@ class World:
     """A design, and studies that the NumPyro model makes up for it."""
 
     def __init__(self, design, structure, windows=()):
-        self.study, self.structure = eoc_jax.simulate(reports=(7, 10), **design)[0], structure
+        study = eoc_jax.simulate(reports=(7, 10), **{key: x for key, x in design.items() if key != "onsets"})[0]
+        self.study = replace(study, onsets=np.array(design["onsets"])) if "onsets" in design else study
+        self.structure = structure
         self.prepared = set_up(self.study, None, PRIORS, structure)[0]
         self.prior = build_prior(self.prepared, PRIORS, structure, windows)
         self.definition = standardised(functools.partial(model, Setting(self.prepared, self.prior)))
