@@ -98,11 +98,12 @@ def main() -> None:
     runs = long_runs.run(analyse, jobs, args)
     seeds = range(FIRST_PLACEBO, FIRST_PLACEBO + args.pushed * bool(args.data))
     piled = long_runs.run(at_the_ends, [common | {"seed": x, "data": str(args.data.resolve())} for x in seeds], args)
+    agreed, made = sum(x["verdict"] == x["said"] for x in runs), sum(len(x["others"]) for x in weak)
     publish(
         "statements",
         machine(),
-        f"A real run under the other prior gave the stated verdict in {share(sum(x['verdict'] == x['said'] for x in runs), len(runs))}. "
-        f"Of all statements, {share(sum(len(x['others']) for x in weak) - len(said), sum(len(x['others']) for x in weak))} were `{UNDECIDED}`.",
+        f"A real run under the other prior gave the stated verdict in {share(agreed, len(runs))}, of which "
+        f"{len(changes[: args.priors // 2])} were changes. Of all, {share(made - len(said), made)} were `{UNDECIDED}`.",
         _limits(weak),
         _piled(piled),
     )

@@ -50,7 +50,7 @@ def verdict_in(summary: Entries, condition: str | None) -> str:
     """A condition's own verdict; the study's where it has none, as in older results, or nothing converged."""
     if condition is None or summary["verdict"] == "not converged":
         return summary["verdict"]
-    return summary["conditions"][condition].get("verdict") or summary["verdict"]
+    return summary["conditions"].get(condition, {}).get("verdict") or summary["verdict"]
 
 
 def verdict_on_any_push(summary: Entries, condition: str | None) -> str:

@@ -22,7 +22,7 @@ _LARGE_ITEMS = 0.06
 _MOST_CHANGES = 7  # The ways to pair more are too many to try.
 _OVERLAP = 4.0  # What counts against a push that undoes another, where the ratings cannot tell that from an end.
 _UNDECIDED = 3.0  # Sets whose scores are closer than this are rivals.
-# The climb: its steps, the pushes that are tried in each place, the sets that are scored, and how far the mean's score may fall.
+# The climb: its steps, the pushes tried in each place, the sets scored, and how far the mean's score may fall.
 _CLIMBS, _VARIANTS, _SCORED, _BEHIND = 3, 4, 10, 4.5
 
 Chosen = list[int]  # Columns of the candidates.

@@ -1,4 +1,4 @@
-"""Conditions that are fitted by themselves, and groups that are pushed at times of their own, against simulated truth."""
+"""Conditions that are fitted by themselves, and groups that are pushed at their own times, against simulated truth."""
 
 import json
 import math

@@ -99,7 +99,7 @@ def test_every_other_prior_gives_the_ratio_of_two_direct_averages():
     found = sensitivity.under_other_priors(BayesFactor(1.0, 0.01, ""), posterior, without, prior, others, prior_with)
     assert len(found) == 6
     for entry in found:
-        with_it, without_it = (x.mean() for x in likelihoods(points, prior_with(entry["priors"])))
+        with_it, without_it = (float(x.mean()) for x in likelihoods(points, prior_with(entry["priors"])))
         assert entry["bayes_factor"] == pytest.approx(with_it / without_it * unforced.mean() / forced.mean(), rel=0.05)
 
 

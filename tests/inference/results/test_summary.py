@@ -97,5 +97,5 @@ def test_in_a_notebook_a_result_and_a_study_are_short_and_names_stay_text():
 )
 def test_someone_at_the_top_of_the_scale_is_not_judged_on_a_drop_that_cannot_show(level, chance, marked):
     result = made_up(level=level + 2.0 * (level == 10))
-    row = changed(result, {"prob_forced": 0 * result.idata["posterior"]["prob_forced"] + chance}).to_frame().iloc[2]
+    row = changed(result, {"prob_forced": 0 * result._groups["posterior"]["prob_forced"] + chance}).to_frame().iloc[2]
     assert row["status"].startswith("cannot tell: many ratings at an end") == marked
