@@ -60,11 +60,11 @@ def fit_one(
     devices: Sequence[jax.Device],
     progress: Progress,
     beside: Callable[[Prior], Out],
-    may_narrow: bool,
+    heeds_stirs: bool,
 ) -> tuple[Fit, Out]:
     """The model with one push, or none. Also returns the result of `beside`, which runs while it compiles.
 
-    It starts again under a firmer prior if it `may_narrow` that, and a stir calls for it.
+    If it `heeds_stirs`, it starts again without forcing where one would pass for a forcing.
     """
     data, forcing = prepared.data, prior.allowed.any()
 
@@ -90,8 +90,8 @@ def fit_one(
     progress("Compiling the sampler", 0, 0)
     _, done = at_once([sampler.compile, before_sampling], devices[0])
     for run in rounds(sampler, budget, watcher(data, prior), progress):
-        if may_narrow and (firmer := stirs.firmer_prior(run, data, prior)):
-            return fit_one(prepared, firmer, budget, for_chains, for_rest, devices, progress, beside, False)
+        if heeds_stirs and (alone := stirs.stir_alone(run, data, prior)):
+            return fit_one(prepared, alone, budget, for_chains, for_rest, devices, progress, beside, False)
     return Fit(
         run, [weighed(run, sweeps, data, prior, for_rest, progress)], sampler.divergences, sampler.restarted
     ), done

@@ -12,13 +12,13 @@ from eoc_jax.progress import Progress
 from inference.evidence import sensitivity
 from inference.fitting import Fit, Weighed, fit_one
 from inference.model.data import Prepared
-from inference.model.defaults import Prior, Structure, build_prior, is_beside_stir
+from inference.model.defaults import Prior, Structure, build_prior
 from inference.model.priors import Priors
 from inference.results import storage, variables
 from inference.results.cautions import cautions, merged
 from inference.results.draws import from_prior
 from inference.results.findings import summarise
-from inference.results.main_effect import draw_effects
+from inference.results.main_effect import draw_effects, net_drop
 from inference.results.prior_table import prior_table
 from inference.results.pushes import summarise_pushes, with_doubts
 from inference.sampling.convergence import Budget
@@ -87,7 +87,8 @@ def analyse(prepared: Prepared, request: Request, rng: np.random.Generator, prog
         "pushes_proposed": len(seen.proposals),
         "priors": prior_table(fit.strongest.prior, prepared),
     }
-    return Analysed(groups, _summary(fit, [groups | x for x in each], prepared, seen, others), sampling)
+    more = {"other_priors": others, "stir_alone": structure.forcing and not fit.strongest.evidence}
+    return Analysed(groups, _summary(fit, [groups | x for x in each], prepared, seen, more), sampling)
 
 
 def prior_groups(
@@ -102,14 +103,16 @@ def prior_groups(
 
 
 def _posterior(push: Weighed, prepared: Prepared, structure: Structure, rng: np.random.Generator) -> Any:
-    effects = draw_effects(push.population, push.evidence, prepared, rng)
+    if structure.forcing and not push.evidence:
+        effects = {"effect": net_drop(push.described.series["jump"][..., : len(prepared.used)], rng)}
+    else:
+        effects = draw_effects(push.population, push.evidence, prepared, rng)
     return variables.parameters(push.population | effects, push.described, prepared, structure)
 
 
 def _other_priors(fit: Fit, prepared: Prepared, request: Request) -> list[dict[str, Any]]:
-    """None beside a stir, whose firmer priors no range of the user's leads to."""
     prior, *_, evidence = fit.strongest
-    if evidence is None or is_beside_stir(prior) or not fit.run.convergence.reached:
+    if evidence is None or not fit.run.convergence.reached:
         return []
     window = [prepared.units.to_user(float(x), "time") for x in (prior.limits.earliest, prior.limits.latest)]
     return sensitivity.under_other_priors(
@@ -123,12 +126,11 @@ def _other_priors(fit: Fit, prepared: Prepared, request: Request) -> list[dict[s
 
 
 def _summary(
-    fit: Fit, views: list[storage.Groups], prepared: Prepared, seen: Sighting, other_priors: list[dict[str, Any]]
+    fit: Fit, views: list[storage.Groups], prepared: Prepared, seen: Sighting, more: dict[str, Any]
 ) -> dict[str, Any]:
     """`views` holds the groups as each push sees them."""
     each = [
-        with_doubts(summarise(groups, fit.run.convergence, push.evidence, prepared, push.prior), seen, prepared)
-        | {"other_priors": other_priors}
+        with_doubts(summarise(groups, fit.run.convergence, push.evidence, prepared, push.prior), seen, prepared) | more
         for groups, push in zip(views, fit.pushes, strict=True)
     ]
     common = summarise_pushes(each, [x["posterior"] for x in views], fit.place, prepared)

@@ -27,8 +27,11 @@ def paragraph(result: Result) -> str:
     for who, own in {f"Condition {name}": x for name, x in summary.arms.items()}.items() or [("The data", summary)]:
         if own["verdict"] == "not converged":
             parts.append(f"{escape(who)} has no result, since its chains did not converge.")
-        elif own["bayes_factor"] is None:
+        elif own.is_unforced:
             parts.append(f"{escape(who)} was fitted without forcing.")
+        elif own.get("stir_alone"):
+            parts += [f"{escape(who)} showed many jumps at one time, which the model could not tell from a forcing."]
+            parts.append(_part("rest", own))
         else:
             pushes = list(enumerate(own.several(), 1)) or [(0, own)]
             parts += [_part("paragraph", x, who=who, number=number, first=number <= 1) for number, x in pushes]

@@ -209,11 +209,6 @@ def build_prior(
     return replace(first, others=tuple(others))
 
 
-def is_beside_stir(prior: Prior) -> bool:
-    """Whether it is the `stirs.firmer_prior`."""
-    return bool(prior.limits.widest_spread < WIDEST_SPREAD)
-
-
 def _limits(prepared: Prepared, priors: Priors, structure: Structure) -> Limits:
     units, times = prepared.units, prepared.times()
     spacing = float(np.median([(time[-1] - time[0]) / (len(time) - 1) for time in times]))

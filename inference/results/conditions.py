@@ -28,11 +28,11 @@ def speaking(arms: Summaries) -> list[str]:
 def in_any(arms: Summaries) -> BayesFactor | None:
     """For a forcing in any condition against one in none, where all sets of forced conditions are equally likely.
 
-    A condition that did not converge counts as evidence of nothing, which makes the factor a lower bound.
+    A condition that could not be weighed counts as a factor of 0, which makes this one a lower bound.
     """
-    if not (weighed := [x for x in arms.values() if x["bayes_factor"] is not None]):
+    if not (weighed := [x for x in arms.values() if x["bayes_factor"] is not None or x["stir_alone"]]):
         return None
-    settled = [x for x in weighed if x["verdict"] != "not converged"]
+    settled = [x for x in weighed if x["verdict"] != "not converged" and not x["stir_alone"]]
     each, sets = np.array([x["bayes_factor"] for x in settled]), 2 ** len(weighed) - 1
     value = max(math.expm1(np.log1p(each).sum()) / sets, 1 / LARGEST)
     if value > LARGEST or len(settled) < len(weighed) or any(x["bayes_factor_is_lower_bound"] for x in settled):
@@ -46,7 +46,7 @@ def summarise_apart(arms: Summaries, groups: Groups, prepared: Prepared, prior: 
     worst = Convergence(*(f([x[key] for x in arms.values()]) for f, key in ((np.max, "max_rhat"), (np.min, "min_ess"))))
     summary = summarise(groups, worst, None, prepared, prior)
     converged = any(x["verdict"] != "not converged" for x in arms.values())
-    summary |= verdict_of(in_any(arms), converged, any(x["beside_stir"] for x in arms.values()))
+    summary |= verdict_of(in_any(arms), converged)
     summary["conditions"] = {name: dict(arm) for name, arm in arms.items()}
     for key in ("pushes", "both_ways"):
         found = [x | {"condition": name} for name, arm in arms.items() for x in arm[key]]

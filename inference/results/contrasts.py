@@ -26,7 +26,8 @@ def about_effect(summary: Entries) -> list[str]:
     if not has_effect(summary) or "conditions" in summary:
         return []
     sign, word = (-1, "rise") if summary["effect"]["median"] < 0 else (1, "drop")
-    told = f"Averaged over everyone, forced or not, the {word} is {_size(summary, sign)}."
+    whom = "everyone" + ", forced or not" * (summary["verdict"] == "forcing")
+    told = f"Averaged over {whom}, the {word} is {_size(summary, sign)}."
     if not summary["effect"]["low"] * summary["effect"]["high"]:
         told += " The interval reaches 0 because the evidence leaves a chance of no forcing."
     return [told]

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from inference.evidence.factor import BayesFactor
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
-from inference.model.defaults import Prior, is_beside_stir
+from inference.model.defaults import Prior
 from inference.results.checks import Reports, misfit, predictive_checks
 from inference.results.draws import HEADLINE
 from inference.results.effects import summarise_covariates
@@ -47,7 +47,7 @@ def summarise(
     checks = predictive_checks(prepared.ratings(), groups["posterior_predictive"]["rating"].values, reports)
     summary: dict[str, Any] = {
         "measure": study.measures[0],
-        **verdict_of(factor, convergence.reached, is_beside_stir(prior)),
+        **verdict_of(factor, convergence.reached),
         **convergence._asdict(),
         **{name.removesuffix("_pop"): interval(posterior[name]) for name in ("effect", *HEADLINE)},
         "known": sorted(prior.known),
@@ -68,7 +68,7 @@ def summarise(
         "rating_step": prepared.scale.step,
         "noise_floor": units.to_user(float(prior.limits.floor), "points"),
         "lowest_prevalence": round(float(ndtr(prior.limits.lowest_probit)), 6),
-        "beside_stir": is_beside_stir(prior),
+        "stir_alone": False,
         "other_priors": [],
         "checks": checks,
     }
@@ -117,9 +117,9 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def verdict_of(factor: BayesFactor | None, converged: bool, is_narrow: bool = False) -> dict[str, Any]:
-    """The keys that give the evidence. A model that `is_narrow` may show a forcing, but cannot rule out all."""
-    verdict = factor.verdict if factor and not (is_narrow and factor.verdict == "no forcing") else "inconclusive"
+def verdict_of(factor: BayesFactor | None, converged: bool) -> dict[str, Any]:
+    """The keys that give the evidence."""
+    verdict = factor.verdict if factor else "inconclusive"
     return {
         "verdict": verdict if converged else "not converged",
         "bayes_factor": factor and factor.value,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from inference.evidence.weighing import Evidence
 from inference.model.data import Prepared
@@ -27,6 +28,11 @@ def draw_effects(
     people = np.bincount(condition)
     drop *= np.bincount(condition, prepared.exposed) / people
     return {"effect": drop @ people / people.sum()} | ({"effect_condition": drop} if by else {})
+
+
+def net_drop(jump: Float[np.ndarray, "chain draw people"], rng: np.random.Generator) -> Float[np.ndarray, "chain draw"]:
+    """The effect of a stir: people's mean drop in it, carried to the population by the Bayesian bootstrap."""
+    return -(jump * rng.dirichlet(np.ones(jump.shape[-1]), jump.shape[:2])).sum(-1)
 
 
 def standardised(summary: dict[str, Any], prepared: Prepared) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from inference.results.curves import Curves
 from inference.results.groups import group_table
 from inference.results.limit import Limit, ruled_out
 from inference.results.summary import Summary
-from inference.results.tables import series_table, with_pushes
+from inference.results.tables import series_table, unjudged, with_pushes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,7 +130,8 @@ class Result:
     def _own_table(self) -> pd.DataFrame:
         status = self._groups["constant_data"]["series_status"].values
         converged = self._record["summary"]["verdict"] != "not converged"
-        return series_table(self.study, status, self._groups["posterior"], converged)
+        table = series_table(self.study, status, self._groups["posterior"], converged)
+        return unjudged(table) if converged and self._record["summary"].get("stir_alone") else table
 
     @cached_property
     def _pushes(self) -> list["Result"]:

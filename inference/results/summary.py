@@ -37,7 +37,7 @@ class Summary(dict[str, Any]):
         """The answer without its warnings, the verdict first."""
         if self["verdict"] == "not converged":
             return [f"{self['measure']}: not converged, so there is no answer yet."]
-        if self["bayes_factor"] is None:
+        if self.is_unforced:
             return [f"{self['measure']}: fitted without forcing, for comparison. This model gives no verdict."]
         if self.arms:
             each = [x._as_condition(name) for name, x in self.arms.items()]
@@ -54,6 +54,11 @@ class Summary(dict[str, Any]):
         earlier = enumerate(self.get("pushes", [])[: max(number - 1, 0)], 1)
         m, p = self["m"]["median"], self["p"]["median"]
         return [other for other, x in earlier if x["p"]["median"] * p < 0 and x["n"]["median"] > m]
+
+    @property
+    def is_unforced(self) -> bool:
+        """Whether no forcing was looked for."""
+        return self["bayes_factor"] is None and not self.get("stir_alone")
 
     @property
     def is_one_report(self) -> bool:
@@ -135,7 +140,7 @@ class Summary(dict[str, Any]):
             *forcing,
             *self._one_report() * bool(forcing),
             *self._both_ways(),
-            *self._beside_stir(),
+            *contrasts.about_effect(self) * self.get("stir_alone", False),
             *self._ruled_out(),
             *self._given_schedule(),
             *comparisons.about_conditions(self),
@@ -147,13 +152,18 @@ class Summary(dict[str, Any]):
         """Its whole answer, in one paragraph."""
         if self["verdict"] == "not converged":
             return f"Condition {name}: not converged, so it has no answer yet. The others do not depend on it."
-        if self["bayes_factor"] is None:
+        if self.is_unforced:
             return f"Condition {name}: nothing was scheduled in it, so no one was taken to be forced."
         return " ".join([self._verdict(f"Condition {name}"), *self._findings()])
 
     def _verdict(self, part: str = "") -> str:
         """Of the measure, or of a `part` of the study."""
         subject = part or self["measure"]
+        if self.get("stir_alone"):
+            return (
+                f"{subject}: many people jumped at one time{', both up and down' * bool(self['both_ways'])}. The model "
+                "cannot tell a forcing in one direction from such jumps, and was fitted without one."
+            )
         column = self.get("schedule", {}).get("column")
         opening = {
             "forcing": ("there was forcing", f"there was forcing, in response to {column}"),
@@ -211,10 +221,6 @@ class Summary(dict[str, Any]):
             )
         advice = "If you know who should go which way, say so with a condition."
         return told + [advice] * bool(told)
-
-    def _beside_stir(self) -> list[str]:
-        told = "Since many jumped at one time, a forcing was looked for only then, and in at least half of the people."
-        return [told] * self.get("beside_stir", False)
 
     def _who(self) -> str:
         count, named = self["people_forced"], self["people_probably_forced"]

@@ -56,6 +56,12 @@ def series_table(study: Study, status: np.ndarray, posterior: xr.Dataset, conver
     return study.series.assign(status=status).join(pd.DataFrame(found, index=used))
 
 
+def unjudged(table: pd.DataFrame) -> pd.DataFrame:
+    """For a study in which a stir kept the model from looking for a forcing."""
+    status = table["status"].mask(table["prob_forced"].notna(), "cannot tell: many jumped at one time")
+    return table.assign(status=status, **dict.fromkeys(table.loc[:, "prob_forced":], np.nan))  # type: ignore[misc]
+
+
 def called(probability: Any) -> Any:
     """One of the `CALLS` for each probability of forcing."""
     return np.select([probability > LIKELY, probability < UNLIKELY], CALLS[:2], CALLS[2])

@@ -107,6 +107,7 @@ def test_the_factor_for_any_condition_is_the_mean_over_the_sets_of_forced_ones()
     def arm(factor, verdict="inconclusive"):
         return {
             "verdict": verdict,
+            "stir_alone": False,
             "bayes_factor": factor,
             "bayes_factor_mcse": 0.1,
             "bayes_factor_is_lower_bound": False,

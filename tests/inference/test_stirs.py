@@ -6,6 +6,8 @@ import pytest
 
 import eoc_jax
 import inference
+from eoc_cli.pages import results
+from eoc_cli.saved import Run
 
 pytestmark = pytest.mark.statistical
 
@@ -17,10 +19,13 @@ def test_further_jumps_beside_a_stir_are_no_forcing():
     value = 50 + rng.normal(0, 2, (people, len(time))) + sum(12 * way[:, None] * (time > at) for at, way in jumps)
     rows = {"participant": np.repeat(np.arange(people), len(time)), "time": np.tile(time, people)}
     study = eoc_jax.read_study(pd.DataFrame(rows | {"confidence": value.round().ravel()}), scale=(0, 100))
-    summary = inference.infer(study, max_draws=8000).summary()
+    summary = (result := inference.infer(study)).summary()
     (found,) = summary["both_ways"]
     assert summary["verdict"] != "forcing" and 8 < found["m"]["median"] < 9
     assert [found[way]["median"] for way in ("up", "down")] == pytest.approx(
         [(stirred == x).sum() for x in (1, -1)], abs=6
     )
-    assert summary["beside_stir"] and "a forcing was looked for only then, and in at least half" in str(summary)
+    assert summary["stir_alone"] and summary["effect"]["low"] < -12 * stirred.mean() < summary["effect"]["high"]
+    assert "cannot tell a forcing in one direction" in str(summary) and result.to_frame()["prob_forced"].isna().all()
+    run = Run(study, 0, options={"infer": result.provenance["options"]}, posteriors={"confidence": result})
+    assert "could not tell from a forcing" in results.build(run)["report.html"]
