@@ -48,7 +48,11 @@ def analyse(job: Job) -> Outcome:
     """Simulate one study, and give it to `infer`."""
     study, _ = eoc_jax.simulate(DESIGNS[job["design"]], seed=job["seed"])
     study = study if job["linked"] else replace(study, same_people=False)
-    return {"summary": inference.infer(study, seed=job["seed"], max_draws=job["max_draws"]).summary()}
+    return {
+        "summary": inference.infer(
+            study, seed=job["seed"], max_draws=job["max_draws"], shared_background=True
+        ).summary()
+    }
 
 
 def _at(outcome: Outcome, path: tuple) -> dict[str, float]:

@@ -67,6 +67,7 @@ def _row(row: pd.Series) -> list[str]:
     return [
         f"{row['people']:.0f} × {row['reports']:.0f}",
         rate("power"),
+        *([rate("contrast_power")] if "contrast_power" in row else []),
         rate("false_alarm"),
         onset,
         f"{row['not_converged']:.0f} and {row['not_converged_null']:.0f}",

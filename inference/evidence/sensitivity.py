@@ -104,7 +104,7 @@ def _log_ratios(points: Float[Array, "draws population"], old: Prior, new: Prior
         now, moved, stretch = Population(point, old), point, jnp.zeros(())
         for name in (x for x in _CHANGED if x not in old.fixed):
             rows, value = old.index(name), jnp.atleast_1d(now[name])
-            swing = jnp.resize(now["kick_pop"], rows.shape) if name == "p_pop" else 0.0
+            swing = jnp.resize(now["kick_pop"], rows.shape) * (name == "p_pop")
             before, after = (PARAMETERS[name].link(x.limits.beside(swing)) for x in (old, new))
             unlinked = after.inv(value)
             changes = (old.centre != new.centre)[rows].any() | (old.spread != new.spread)[rows].any()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from inference.planning.preregistration import preregistration
 from inference.planning.rates import design_table
 
 if TYPE_CHECKING:
@@ -37,12 +38,14 @@ class Plan:
         `smallest` is the first design whose estimated power is enough, and `smallest_sure` the first whose
         whole 95% interval is. Each holds `people` and `reports`, or is None. `converged` is False where runs
         that did not converge could change `smallest`, or leave a design without a false-alarm rate.
+        `preregistration` is a paragraph for the first design with enough power, for a contrast too, or None.
         """
         return {
             "smallest": _place(self._first(self._table["power"])),
             "smallest_sure": _place(self._first(self._table["power_low"])),
             "converged": self._converged(),
-            "answer": self._answer(),
+            "answer": self._answer() + self._about_contrast(),
+            "preregistration": self._preregistration(),
             "warnings": self._warnings(),
             "assumptions": copy.deepcopy(self._assumptions),
         }
@@ -54,7 +57,7 @@ class Plan:
         return plot_plan(self._table, quantity, self._wanted, self._assumptions["time_unit"], ax)
 
     def __repr__(self) -> str:
-        return "\n".join([*self._answer(), *(f"Caution: {text}" for text in self._warnings())])
+        return "\n".join([*self._answer(), *self._about_contrast(), *(f"Caution: {text}" for text in self._warnings())])
 
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{html.escape(line)}</p>" for line in repr(self).splitlines())
@@ -95,6 +98,20 @@ class Plan:
             lines.append(f"Within Monte Carlo error, a smaller design may do too: {_with_power(possible)}.")
         return lines
 
+    def _about_contrast(self) -> list[str]:
+        if "contrast" not in self._assumptions:
+            return []
+        power, wanted = self._table["contrast_power"], f"{100 * self._wanted:g}%"
+        opening = "For the difference between {} and {}".format(*self._assumptions["contrast"])
+        if (row := self._first(power)) is not None:
+            return [f"{opening}, the smallest design with {wanted} power is {_with_power(row, 'contrast_power')}."]
+        best = _with_power(self._table.iloc[int(power.argmax())], "contrast_power")
+        return [f"{opening}, no design tried reaches {wanted} power. The best is {best}."]
+
+    def _preregistration(self) -> str | None:
+        row = self._first(self._table.filter(["power", "contrast_power"]).min(axis=1))
+        return None if row is None else preregistration(row, self._assumptions)
+
     def _warnings(self) -> list[str]:
         table, texts = self._table, []
         if lost := int((self._replicates["verdict"] == "not converged").sum()):
@@ -126,5 +143,6 @@ def _named(row: pd.Series) -> str:
     return f"{row['people']:.0f} people with {row['reports']:.0f} reports each"
 
 
-def _with_power(row: pd.Series) -> str:
-    return f"{_named(row)} (power {row['power']:.0%}, 95% interval {row['power_low']:.0%} to {row['power_high']:.0%})"
+def _with_power(row: pd.Series, name: str = "power") -> str:
+    power, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    return f"{_named(row)} (power {power:.0%}, 95% interval {low:.0%} to {high:.0%})"

@@ -12,12 +12,14 @@ from eoc_jax.errors import InputError
 from eoc_jax.simulation import Design
 from eoc_jax.study import Study
 from inference.analysis import infer, set_up
-from inference.model.data import FEWEST_SERIES, FEWEST_TIMES
+from inference.model.data import FEWEST_SERIES, FEWEST_TIMES, prepare
 from inference.model.defaults import Structure
 from inference.model.priors import Priors, is_number
 from inference.planning import scenarios
 from inference.planning.replicates import Job, Outcome
+from inference.results.contrasts import settled_pairs
 from inference.results.result import Result, load
+from inference.results.wording import excludes_zero
 
 NAMES = ("people", "reports", "forced", "replicate")
 
@@ -62,6 +64,8 @@ class Grid:
             "power": float(power),
             "seed": seed,
         }
+        if conditions := prepare(study, apart=True).conditions:
+            self.assumptions["contrast"] = list(conditions[:2])
         self.jobs: list[Job] = [
             {
                 **dict(zip(NAMES, (*place, replicate), strict=True)),
@@ -88,7 +92,10 @@ def plan_replicate(job: Job) -> Outcome:
     summary = result.summary()
     # A schedule gives the onset, so there is no precision to plan for.
     onset = dict.fromkeys(("median", "low", "high")) if study.schedule else summary["m"]
+    pairs = summary.get("differences", [])[:1]
+    differ = any(x in settled_pairs(summary) and excludes_zero(x["effect"]) for x in pairs)
     return {
+        **({"conditions_differ": differ} if pairs else {}),
         **{name: summary[name] for name in ("verdict", "bayes_factor", "bayes_factor_is_lower_bound")},
         **{name: summary[name] for name in ("max_rhat", "min_ess")},
         "m": onset["median"],

@@ -34,7 +34,14 @@ def _rates(runs: pd.DataFrame) -> dict[str, float]:
         "onset_width_mcse": widths.sem(),
         "not_converged": lost,
         "not_converged_null": lost_null,
+        **(_contrast(forced["conditions_differ"]) if "conditions_differ" in runs else {}),
     }
+
+
+def _contrast(differ: pd.Series) -> dict[str, float]:
+    found = int(differ.eq(True).sum())
+    low, high = binomtest(found, len(differ)).proportion_ci()
+    return _share("contrast_power", found, len(differ)) | {"contrast_power_low": low, "contrast_power_high": high}
 
 
 def _share(name: str, count: int, total: int) -> dict[str, float]:

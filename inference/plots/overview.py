@@ -99,7 +99,7 @@ def _draw_ratings(ax: Axes, result: Result, chosen: Bool[np.ndarray, " reports"]
 def _draw_pushes(ax: Axes, result: Result, condition: str | None, people: Int[np.ndarray, " people"]) -> dict[str, Any]:
     if arm := arms_in(result).get(condition or ""):
         result, condition, people = arm, None, np.arange(len(people))
-    keys = {}
+    keys: dict[str, Any] = {}
     for push in pushes_of(result):
         keys |= draw_times(ax, push, own := push.summary(), condition)
         if verdict_in(own, condition) == "forcing" and has_heap(own):

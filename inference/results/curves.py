@@ -129,8 +129,8 @@ class Curves:
 
     def _own_and_forcing(self, person: int, time: Float[np.ndarray, " times"]) -> tuple[Draws, Draws]:
         if self._in_arm:
-            curves, own = self._in_arm[person]
-            return curves._own_and_forcing(own, time)
+            curves, place = self._in_arm[person]
+            return curves._own_and_forcing(place, time)
         if self._pushes:
             free, forcing = zip(*(x._own_and_forcing(person, time) for x in self._pushes), strict=True)
             return free[0], np.sum(forcing, 0)

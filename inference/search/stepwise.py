@@ -157,8 +157,9 @@ class Stepwise:
 
     def _additions(self, chosen: Chosen) -> list[Chosen]:
         """With each of the best further pushes that differ in their times."""
-        scores, found = self._with_each(chosen, ~self._swings), []
+        scores = self._with_each(chosen, ~self._swings)
         least = scores.max() - _BEHIND
+        found: list[Chosen] = []
         while len(found) < _VARIANTS and scores[best := int(scores.argmax())] > least:
             found.append([*chosen, best])
             scores[self._near(self._m[best], self._n[best])] = -np.inf

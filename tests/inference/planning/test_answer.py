@@ -7,6 +7,9 @@ from scipy import stats
 from eoc_jax import InputError
 from inference.planning.answer import Plan
 
+DESIGN = {"drift": 0.2, "noise": 0.5, "prevalence": {"a": 0.6, "b": 0.0}, "p": 2.0}
+ASSUMED = {"power": 0.8, "time_unit": "min", "design": DESIGN, "priors": {}, "max_draws": 1000}
+
 
 def planned(designs, replicates=50, null=(0, 0)):
     """Each design has its count of finds and of runs that did not converge; `null` has those without forcing."""
@@ -19,7 +22,18 @@ def planned(designs, replicates=50, null=(0, 0)):
                 place | {"verdict": x, "m_high": 1e6 if x == "not converged" else 4.0 + k % 2}
                 for k, x in enumerate(verdicts)
             ]
-    return Plan(pd.DataFrame(rows), {"power": 0.8, "time_unit": "min", "design": {"drift": 0.2}})
+    return Plan(pd.DataFrame(rows), ASSUMED)
+
+
+def test_a_contrast_has_its_own_power_and_sets_the_preregistered_design():
+    rows = planned({(10, 10): (50, 0), (20, 10): (50, 0)}).replicates
+    differ = rows["forced"] & (rows.index % 50 < 2.25 * rows["people"])
+    plan = Plan(rows.assign(conditions_differ=differ), ASSUMED | {"contrast": ["a", "b"]})
+    assert plan.to_frame()["contrast_power"].tolist() == [0.46, 0.9]
+    assert "between a and b, the smallest design with 80% power is 20 people" in str(plan)
+    paragraph = plan.summary()["preregistration"]
+    assert "each of 20 participants" in paragraph and "differed in 90% (95% interval 78% to 97%)" in paragraph
+    assert planned({(10, 10): (5, 0)}).summary()["preregistration"] is None
 
 
 def test_the_rates_and_their_errors():
