@@ -37,17 +37,18 @@ def about_differences(summary: Entries) -> list[str]:
     """For each pair of conditions: the contrast in effect, and the conventional test beside it."""
     told = []
     for pair in (pairs := settled_pairs(summary))[:MOST_PAIRS]:
-        first, second = pair["first"], pair["second"]
+        sign = -1 if pair["effect"]["median"] < 0 else 1
+        first, second = (pair["first"], pair["second"])[::sign]
         each = (f"{with_interval(summary['conditions'][x]['effect'], 'points')} in {x}" for x in (first, second))
-        opening = f"{first} and {second} differed" if excludes_zero(pair["effect"]) else (
-            f"No difference between {first} and {second} is established"
-        )  # fmt: skip
-        sentence = f"{'Conditions ' * excludes_zero(pair['effect'])}{opening}. Averaged over everyone, the drop is "
-        sentence += f"{' and '.join(each)}, and the first less the second is {_size(pair, 1)}."
+        sentence = f"No difference between {first} and {second} is established."
+        if excludes_zero(pair["effect"]):
+            sentence = f"Conditions {first} and {second} differed."
+        sentence += f" Averaged over everyone, the drop is {' and '.join(each)}: a difference of {_size(pair, sign)}."
         if any(summary["conditions"][x]["effect"]["median"] < 0 for x in (first, second)):
             sentence += " A negative drop is a rise."
         if test := pair.get("t_test"):
-            sentence += f" A {'paired ' * test['paired']}t test of the {whose(test)} raw drops gives {t_test(test)}."
+            sentence += f" A {'paired ' * test['paired']}t test of the {whose(test)} raw drops gives "
+            sentence += f"{t_test(test | {'t': sign * test['t']})}."
         told.append(sentence)
     return told + [f"The report's table has {len(pairs) - MOST_PAIRS} more pairs."] * (len(pairs) > MOST_PAIRS)
 
@@ -75,7 +76,9 @@ def raw_means(found: Entries, summary: Entries) -> str:
         return f"{before} in the first half of the study and {after} in the second"
     if x["until"] < x["start"] or len(found.get("pushes", ())) > 1:
         return f"{before} before the first push and {after} during the strongest"
-    onset = "the onset" if found["verdict"] == "forcing" or x["split"] == "given onset" else "the onset found elsewhere"
+    onset = (
+        "the onset" if found["verdict"] == "forcing" or x["split"] == "given onset" else "the forced conditions' onset"
+    )
     return f"{before} before {onset} and {after} " + (
         "after it" if x["stop"] is None else "from then to the end of the push"
     )

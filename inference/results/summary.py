@@ -40,9 +40,9 @@ class Summary(dict[str, Any]):
         if self.is_unforced:
             return [f"{self['measure']}: fitted without forcing, for comparison. This model gives no verdict."]
         if self.arms:
-            each = [x._as_condition(name) for name, x in self.arms.items()]
+            each = [paragraph for name, x in self.arms.items() for paragraph in x._as_condition(name)]
             return [self._verdict(), *contrasts.about_differences(self), *each, *comparisons.about_apart(self)]
-        return [self._verdict(), *self._findings()]
+        return [self._verdict(), *self._findings(), *self._beside()]
 
     def several(self) -> list["Summary"]:
         """Where there are several pushes, this summary with each in the place of the strongest. Else empty."""
@@ -123,18 +123,11 @@ class Summary(dict[str, Any]):
         return f"<p><b>{verdict}</b></p>" + "".join(f"<p>{line}</p>" for line in rest)
 
     def _findings(self) -> list[str]:
-        """All that follows the verdict."""
-        rest = [*contrasts.about_raw_means(self), *groups.about_groups(self), *together.about_together(self)]
+        """Of the forcing."""
         if several := self.several():
             told = [x._push(number) for number, x in enumerate(several, 1)]
             rhythm = next((swing.about_rhythm(x) for x in several if swing.swings(x)), []) * ("conditions" not in self)
-            return [
-                *told,
-                *rhythm,
-                *self._both_ways(),
-                *contrasts.about_raw_means(self),
-                *together.about_together(self),
-            ]
+            return [*told, *rhythm, *self._both_ways()]
         forcing = [*contrasts.about_effect(self), self._who(), *self._what()] if self["verdict"] == "forcing" else []
         return [
             *forcing,
@@ -145,16 +138,22 @@ class Summary(dict[str, Any]):
             *self._given_schedule(),
             *comparisons.about_conditions(self),
             *comparisons.about_covariates(self),
-            *rest,
         ]
 
-    def _as_condition(self, name: str) -> str:
-        """Its whole answer, in one paragraph."""
+    def _beside(self) -> list[str]:
+        """Of the raw means and the groups. Each of several pushes has told of its own groups."""
+        pushed = [] if self.several() else groups.about_groups(self)
+        return [*contrasts.about_raw_means(self), *pushed, *together.about_together(self)]
+
+    def _as_condition(self, name: str) -> list[str]:
+        """Its whole answer, in a paragraph or two."""
         if self["verdict"] == "not converged":
-            return f"Condition {name}: not converged, so it has no answer yet. The others do not depend on it."
+            return [f"Condition {name}: not converged, so it has no answer yet. The others do not depend on it."]
         if self.is_unforced:
-            return f"Condition {name}: nothing was scheduled in it, so no one was taken to be forced."
-        return " ".join([self._verdict(f"Condition {name}"), *self._findings()])
+            return [f"Condition {name}: nothing was scheduled in it, so no one was taken to be forced."]
+        beside = " ".join(self._beside())
+        told = " ".join([self._verdict(f"Condition {name}"), *self._findings()])
+        return [told, f"In {name}, {beside[0].lower()}{beside[1:]}"] if beside else [told]
 
     def _verdict(self, part: str = "") -> str:
         """Of the measure, or of a `part` of the study."""
