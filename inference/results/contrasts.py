@@ -27,10 +27,7 @@ def about_effect(summary: Entries) -> list[str]:
         return []
     sign, word = (-1, "rise") if summary["effect"]["median"] < 0 else (1, "drop")
     whom = "everyone" + ", forced or not" * (summary["verdict"] == "forcing")
-    told = f"Averaged over {whom}, the {word} is {_size(summary, sign)}."
-    if not summary["effect"]["low"] * summary["effect"]["high"]:
-        told += " The interval reaches 0 because the evidence leaves a chance of no forcing."
-    return [told]
+    return [f"Averaged over {whom}, the {word} is {_size(summary, sign)}."]
 
 
 def about_differences(summary: Entries) -> list[str]:

@@ -17,13 +17,16 @@ BASELINE = 0.25  # The share of a person's reports, from the first on.
 def draw_effects(
     population: Mapping[str, np.ndarray], evidence: Evidence | None, prepared: Prepared, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """The posterior supposes a forcing. The effect does not: it is 0 in the share of draws that, at even prior odds,
-    the Bayes factor gives to none."""
+    """The posterior supposes a forcing, and so does the effect where one was established.
+
+    Elsewhere it is 0 in the share of draws that the Bayes factor gives to no forcing, at even prior odds.
+    """
     by = "_condition" if prepared.conditions else ""
     drop = np.atleast_3d(population[f"prevalence{by}"] * population[f"p{by or '_pop'}"]).astype(float)
     for number, factor in enumerate((evidence.conditions or [evidence.factor]) if evidence else ()):
         own = drop[..., number]
-        own[rng.permutation(own.size).reshape(own.shape) + 0.5 < own.size / (1 + factor.value)] = 0.0
+        none = (factor.verdict != "forcing") / (1 + factor.value)
+        own[rng.permutation(own.size).reshape(own.shape) + 0.5 < own.size * none] = 0.0
     condition = prepared.data.condition[: len(prepared.used)]
     people = np.bincount(condition)
     drop *= np.bincount(condition, prepared.exposed) / people

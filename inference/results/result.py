@@ -147,7 +147,7 @@ class Result:
     def _limit(self) -> Limit | None:
         summary = self._record["summary"]
         is_open = summary["verdict"] in ("no forcing", "inconclusive") and summary["bayes_factor"] is not None
-        return ruled_out(self._groups) if is_open and not self._arms else None
+        return ruled_out(self._groups, "schedule" in summary) if is_open and not self._arms else None
 
     @cached_property
     def _arms(self) -> dict[str, "Result"]:

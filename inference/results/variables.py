@@ -20,7 +20,7 @@ from inference.sampling.sweep import Draw
 # What follows from the parameters: its dimension, where it has one, and its meaning.
 DERIVED: dict[str, tuple[Dimension | None, str]] = {
     "n_pop": ("time", "typical end"),
-    "effect": ("points", "drop averaged over everyone, and 0 in the share of draws that goes to no forcing"),
+    "effect": ("points", "drop averaged over everyone; without an established forcing, often 0"),
     "effect_condition": ("points", "the effect in each condition"),
     "damping_forced": (None, "typical damping ratio of forced series"),
     "damping_unforced": (None, "typical damping ratio of unforced series"),

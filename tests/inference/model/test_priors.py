@@ -7,9 +7,10 @@ from numpyro.infer import Predictive
 
 import eoc_jax
 from inference import Priors, infer, numpyro_model
-from inference.analysis import prior_groups, set_up
+from inference.analysis import set_up
 from inference.model.defaults import Structure
 from inference.model.scale import rating_step
+from inference.one_study import prior_groups
 
 
 @pytest.fixture(scope="module")
