@@ -152,7 +152,7 @@ class Result:
     @cached_property
     def _arms(self) -> dict[str, "Result"]:
         found = {}
-        for number, (name, sampling) in enumerate(self._record["sampling"].get("conditions", {}).items(), 1):
+        for number, (name, sampling) in enumerate(self._record.get("sampling", {}).get("conditions", {}).items(), 1):
             groups = joining.of_condition(self._groups, number, name)
             record = {"summary": self._record["summary"]["conditions"][name], "sampling": sampling}
             record["data_hash"] = fingerprint(storage.study_from(groups["constant_data"]))

@@ -19,7 +19,10 @@ def test_without_forcing_the_answer_is_what_is_ruled_out(verdict):
     # A rise that is uniform up to 2 points, in half of the people: 95% of the mean push lies below 0.95.
     rise = (("chain", "draw"), -np.linspace(0, 2, 100).reshape(2, 50))
     result = changed(made_up(verdict), {"p_pop": rise, "prevalence": lambda x: 0 * x["prevalence"] + 0.5})
+    result._groups["background"] = 0 * result._groups["background"]
     assert limits(result) == pytest.approx([0.95, 1.9], abs=0.021)
+    # A steady trend could be a slow push. The middles of the first and last quarter lie 3/4 of it apart.
+    assert limits(changed(result, {"trend_pop": lambda x: 0 * x["p_pop"] - 2}))[0] == pytest.approx(2.45, abs=0.06)
     assert len(result.summary().sentences()) == 2 and "priors" not in str(result)
     assert "mostly from the priors" in str(changed(result, {"p_pop": lambda x: 9 * x["p_pop"]}))
 
