@@ -62,7 +62,7 @@ class Stepwise:
         plain, swung = self._path(~self._swings, most), self._path(self._swings, most)
         strongest = max(score for score, _ in plain[:2] + swung[:2])
         price = min(WORTH_WEIGHING + _MISFIT * strongest, 0.0)
-        pulses, rival = self._grown(self._improved(_best_at(price, plain)), most), _best_at(price, swung)
+        pulses, rival = self._climbed(_best_at(price, plain), plain, most), _best_at(price, swung)
         rival = self._improved(rival) if rival[1:] else rival
         # In the mean rating a swing can stand in for pulses, and the reverse. The model decides all but plain cases.
         is_close = len(rival) == 1 and len(_best_at(CLEAR, plain)) > 1
@@ -121,6 +121,18 @@ class Stepwise:
 
     def _effects(self, chosen: Chosen) -> Float[np.ndarray, " pushes"]:
         return self._mean.effects(self._candidates.curves[:, chosen])
+
+    def _climbed(self, start: Chosen, plain: Sets, most: int) -> Chosen:
+        """From this set, and from the best single push. People must clearly favour other onsets than the mean's."""
+        tops = (
+            [self._grown(self._improved(x), most) for x in (start, *[plain[1][1]] * (len(start) > 1))] if start else []
+        )
+
+        def score(chosen: Chosen) -> float:
+            near = abs(self._m[start, None] - self._m[chosen]) < APART * self._limits.spacing
+            return self._score(chosen) + CLEAR * near.any(1).all()
+
+        return max((x for x in tops if x is tops[0] or len(x) >= len(start)), key=score, default=[])
 
     def _grown(self, chosen: Chosen, most: int) -> Chosen:
         """With the further pushes that are clear from who takes part, though the mean rating hides them."""
