@@ -24,9 +24,11 @@ def check(tmp_path, capsys):
 
 
 def test_every_keyword_has_its_flag():
-    reading.add_options(parser := argparse.ArgumentParser())
-    keywords = list(inspect.signature(read_study).parameters.values())[1:]
-    assert vars(parser.parse_args([])) == {keyword.name: keyword.default for keyword in keywords}
+    reading.add_check((parser := argparse.ArgumentParser()).add_subparsers())
+    flags = {
+        name: x for name, x in vars(parser.parse_args(["check", "x"])).items() if name not in ("file", "csv", "run")
+    }
+    assert flags == {x.name: x.default for x in list(inspect.signature(read_study).parameters.values())[1:]}
 
 
 def test_check_gives_the_account(check):
