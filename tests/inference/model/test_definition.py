@@ -3,6 +3,8 @@
 import functools
 import itertools
 import math
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -152,3 +154,8 @@ def test_every_rating_is_reported_as_itself_and_the_ends_are_open(low, length, a
     np.testing.assert_allclose(scale.reported(ratings), ratings, atol=1e-3)
     np.testing.assert_allclose(below[1:], above[:-1], atol=2e-3)
     assert below[0] == -np.inf and above[-1] == np.inf
+
+
+def test_numpyro_stays_whole_where_arviz_was_imported_first():
+    code = "import arviz, inference.plots, numpyro; numpyro.distributions.distribution.Unit"
+    subprocess.run([sys.executable, "-c", code], check=True)
