@@ -96,7 +96,8 @@ def plan_replicate(job: Job) -> Outcome:
     differ = any(x in settled_pairs(summary) and excludes_zero(x["effect"]) for x in pairs)
     return {
         **({"conditions_differ": differ} if pairs else {}),
-        **{name: summary[name] for name in ("verdict", "bayes_factor", "bayes_factor_is_lower_bound")},
+        "verdict": "not converged" if summary.awaited else summary["verdict"],
+        **{name: summary[name] for name in ("bayes_factor", "bayes_factor_is_lower_bound")},
         **{name: summary[name] for name in ("max_rhat", "min_ess")},
         "m": onset["median"],
         "m_low": onset["low"],

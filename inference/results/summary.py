@@ -56,6 +56,12 @@ class Summary(dict[str, Any]):
         return [other for other, x in earlier if x["p"]["median"] * p < 0 and x["n"]["median"] > m]
 
     @property
+    def awaited(self) -> list[str]:
+        """The conditions that did not converge, where the study's verdict hangs on them."""
+        unsettled = [name for name, x in self.arms.items() if x["verdict"] == "not converged"]
+        return [] if self["verdict"] == "forcing" else unsettled
+
+    @property
     def is_unforced(self) -> bool:
         """Whether no forcing was looked for."""
         return self["bayes_factor"] is None and not self.get("stir_alone")
@@ -158,6 +164,8 @@ class Summary(dict[str, Any]):
     def _verdict(self, part: str = "") -> str:
         """Of the measure, or of a `part` of the study."""
         subject = part or self["measure"]
+        if self.awaited:
+            return f"{subject}: no answer yet for the whole study, since {listed(self.awaited)} did not converge."
         if self.get("stir_alone"):
             return (
                 f"{subject}: many people jumped at one time{', both up and down' * bool(self['both_ways'])}. The model "

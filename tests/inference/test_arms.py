@@ -101,6 +101,8 @@ def test_a_condition_that_did_not_converge_leaves_the_others_their_answer(result
         "Condition control: not converged" in told and "treated: there was forcing" in told and "differed" not in told
     )
     assert set(partial.to_frame().query("condition == 'control'")["status"]) == {"not converged"}
+    record["summary"]["verdict"] = "inconclusive"
+    assert "for the whole study, since control did not converge." in str(inference.Result(result._groups, record))
 
 
 def test_the_factor_for_any_condition_is_the_mean_over_the_sets_of_forced_ones():
