@@ -40,5 +40,15 @@ def paragraph(result: Result) -> str:
 
 
 def _part(name: str, summary: Summary, **more: Any) -> str:
-    modules = (apa, comparisons, contrasts, groups, swing, timing, wording)
-    return render(f"results_{name}.html", s=summary, **more, **{x.__name__.rpartition(".")[2]: x for x in modules})
+    return render(
+        f"results_{name}.html",
+        s=summary,
+        **more,
+        apa=apa,
+        comparisons=comparisons,
+        contrasts=contrasts,
+        groups=groups,
+        swing=swing,
+        timing=timing,
+        wording=wording,
+    )

@@ -12,12 +12,12 @@ from inference.plots.common import shortened
 from inference.results.alignment import people_to_align
 from inference.results.course import report_spacing
 from inference.results.curves import Curves
+from inference.results.main_effect import BASELINE
 from inference.results.result import Result, curves_of
 
 _MOST_NAMES = 40
 _COLUMNS = 240
 _GAP = 0.2  # Between the bars of two pushes, over their length.
-_BASELINE = 0.25  # The share of a person's reports, from the first on, that sets their zero.
 _MAP, _BARS = 0.84, (0.88, 0.12)  # Shares of the width: of the map, and where the bars start and how long they get.
 
 
@@ -93,7 +93,7 @@ def _changes(curves: Curves, centres: Float[np.ndarray, " columns"]) -> Float[np
     for time, value in zip(*(np.split(x, curves.offsets[1:-1]) for x in (curves.time, curves.value)), strict=True):
         nearest = np.searchsorted((time[1:] + time[:-1]) / 2, centres)
         near = np.abs(time[nearest] - centres) <= max(1.5 * spacing, centres[1] - centres[0])
-        rows.append(np.where(near, value[nearest] - value[: int(np.ceil(_BASELINE * len(value)))].mean(), np.nan))
+        rows.append(np.where(near, value[nearest] - value[: int(np.ceil(BASELINE * len(value)))].mean(), np.nan))
     return np.array(rows)
 
 

@@ -41,11 +41,12 @@ def cautions(
 ) -> list[dict[str, str]]:
     """The `warnings` of a summary. `too_many` has the unit times of clear pushes, where the model may have fewer."""
     evidence = push.evidence
-    of_priors = _about_priors(summary, groups) + _about_prevalence(summary) + _about_caps(summary, push)
     found = {
         "convergence": _about_convergence(summary, evidence and evidence.factor, divergences)
         + _about_rivals(groups["posterior"]),
-        "priors": of_priors if evidence else [],
+        "priors": _about_priors(summary, groups) + _about_prevalence(summary) + _about_caps(summary, push)
+        if evidence
+        else [],
         "fit": _about_fit(summary, prepared) + _about_too_many(too_many, prepared),
         "data": _about_data(summary, groups["posterior"], prepared),
         "other parameters": _about_others(groups["posterior"]),
@@ -213,9 +214,11 @@ def _about_data(summary: dict[str, Any], posterior: xr.Dataset, prepared: Prepar
     sizes = np.bincount(prepared.data.condition[: summary["people"]])
     if few := [f"{name} ({size})" for name, size in zip(prepared.conditions, sizes, strict=False) if size < FEW_PEOPLE]:
         texts.append(f"Too few people are in {listed(few)} to pool well: what is said of them is largely prior.")
-    statuses = series_table(prepared.study, prepared.status, posterior, True)["status"].value_counts()
-    told = CANNOT_TELL if summary["verdict"] == "forcing" else ()
-    return texts + _about_input(prepared) + [f"{statuses[x]} series: {x}." for x in told if x in statuses]
+    texts += _about_input(prepared)
+    if summary["verdict"] == "forcing":
+        statuses = series_table(prepared.study, prepared.status, posterior, True)["status"].value_counts()
+        texts += [f"{statuses[x]} series: {x}." for x in CANNOT_TELL if x in statuses]
+    return texts
 
 
 def _about_input(prepared: Prepared) -> list[str]:
